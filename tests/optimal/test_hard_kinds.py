@@ -8,12 +8,13 @@ import pytest
 
 from epidash.optimal import solve, solver
 from epidash.optimal.checks import verify
+from epidash.optimal.direct.starts import trials
 from epidash.optimal.direct.transcription import Aim
 from epidash.optimal.formulation.problem import Problem
 from epidash.optimal.formulation.trajectory import Trajectory
 from epidash.optimal.search import multistart
-from epidash.optimal.search.horizons import grown
 from epidash.optimal.search.memory import RECENT
+from epidash.optimal.search.stiff import pursued
 from epidash.scenario import read_scenario
 from tests.optimal.solving import cold, kinds
 
@@ -215,8 +216,9 @@ def test_a_compartment_that_goes_negative_is_pointed_out():
     assert "below zero" not in optimal(variant("vaccination", square=1)).message
 
 
-def test_a_plan_grown_from_a_shorter_horizon_is_the_one_found_directly():
+def test_a_plan_pursued_on_an_elastic_mesh_is_the_one_found_directly():
     scenario = variant("time-gate")
-    grid = grown(Problem.of(scenario), Aim())
-    assert grid.knots[-1] == pytest.approx(100)
-    assert grid.objective == pytest.approx(optimal(scenario).cost, rel=1e-4)
+    problem = Problem.of(scenario)
+    grids = pursued(problem, *trials(problem), Aim())
+    assert all(grid.converged and grid.knots[-1] == pytest.approx(100) for grid in grids)
+    assert min(g.objective for g in grids) == pytest.approx(optimal(scenario).cost, rel=2e-3)

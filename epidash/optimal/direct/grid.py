@@ -28,6 +28,7 @@ class GridPlan:
     breaches: Array | None = None  # in the grid's own logarithmic measure
     prices: Array | None = None  # by interval, position and constraint: point multipliers
     reached: NDArray[np.bool_] | None = None  # likewise: whether the constraint is active
+    is_consistent: bool = False  # converged or not, its states follow its controls within limits
     opening: Array | None = None  # the prices of limits that press on a free initial state
 
     def intervals_at(self, knots: Array) -> Indices:

@@ -17,6 +17,7 @@ from epidash.optimal.numerics.batch import Array, Indices
 from epidash.optimal.numerics.integrate import IntegrationError, subdivide
 
 _MOST_ELEMENTS = 4000
+_WANTED_GAIN, _SPLIT_FIT = 5e-6, 1e-4
 
 
 def trace(problem: Problem, grid: GridPlan, accurate: bool = False) -> Trajectory:
@@ -172,3 +173,20 @@ def refined(
     middles = (knots[:-1] + knots[1:]) / 2
     shares = problem.shares_of(middles, plan.at(middles)[:, system.controls])
     return GridPlan(knots, plan.at(knots)[:, system.states], np.stack([shares, shares], axis=1))
+
+
+def split(grid: GridPlan, plan: Trajectory) -> GridPlan:
+    """`grid`, with intervals cut where its traced `plan` is too curved, or forgoes much.
+
+    The other knots stay, so those that have settled on a switch are not lost.
+    """
+    gains = forgone_gain(plan).clip(0)
+    roots = np.cbrt(gains)  # an interval's gain falls at least as the square of its length
+    by_gain = np.ceil(roots * np.sqrt(roots.sum() / max(_WANTED_GAIN, gains.sum() / 5)) - 0.3)
+    by_fit = np.ceil(elements_needed(plan, _SPLIT_FIT))
+    pieces = np.fmax(np.fmin(by_fit, 4), np.fmin(by_gain, 2)).clip(1).astype(np.intp)
+    parent, place = subdivide(pieces)
+    positions = (place[:, None] + np.array([0, 1])) / pieces[parent, None]
+    knots = np.append(grid.knots[parent] + positions[:, 0] * plan.lengths[parent], grid.knots[-1])
+    shares = grid.shares[parent, :1] + positions[..., None] * np.diff(grid.shares, axis=1)[parent]
+    return GridPlan(knots, plan.at(knots)[:, plan.problem.system.states], shares)

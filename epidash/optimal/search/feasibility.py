@@ -11,12 +11,12 @@ import numpy as np
 
 from epidash.optimal.checks import LIMIT_TOLERANCE, largest_between_samples
 from epidash.optimal.direct.trace import refined, trace
-from epidash.optimal.direct.transcription import Aim, GridPlan, Scales, transcription_of
+from epidash.optimal.direct.transcription import Aim, GridPlan, Method, Scales, transcription_of
 from epidash.optimal.formulation.problem import Problem
 from epidash.optimal.formulation.trajectory import Trajectory
 from epidash.optimal.numerics.batch import Array
 from epidash.optimal.numerics.integrate import IntegrationError
-from epidash.optimal.search.polish import may_slope
+from epidash.optimal.search.refinements import may_slope
 
 MET = 0.3 * LIMIT_TOLERANCE
 """A relative breach below this counts as none."""
@@ -134,7 +134,7 @@ def confirm(
         guess = replace(guess, breaches=grid.breaches)
         # A barrier would move a peak to other knots, and the ripples of the mesh keep it there.
         for warm in (True, False):
-            program = transcription_of(problem.system, intervals, sloped, warm)
+            program = transcription_of(problem.system, intervals, Method(sloped, warm))
             finer = program.solve(problem, guess, scales, aim, may_slope(plan, guess))
             if finer.converged:
                 break

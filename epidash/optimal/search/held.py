@@ -23,6 +23,7 @@ from epidash.optimal.shooting.sqp import FAIR, FINE, FINEST, ROUGH, Iterate, imp
 
 _MOST_RIVALS = 3
 _GROUPS = 3
+_CLEAR_BREACH = 0.02
 _LOOSE = 1e9  # times a limit's scale, which leaves any breach of it too small to count
 _TRACE = 2e-3  # of a control's range: what a loose tolerance leaves of a level that should be idle
 _DEAR_STATES, _REPEATS = 30, 3  # a larger model's search ends when so many starts add nothing
@@ -151,10 +152,13 @@ def _repeats(point: Iterate, answer: Answer) -> bool:
 
 def finished(point: Iterate) -> Answer:
     """Converge in full, and again on finer steps if a check fails."""
+    # Closer work can stall among the peaks of a flat top, but cannot undo a breach this clear.
+    is_clear = point.converged and point.shot.breaches_at_steps.max(initial=0) > _CLEAR_BREACH
     for accuracy in (FINE, FINEST):
         point = improve(point, accuracy, radius=0.2)
-        if point.shot.breaches.max(initial=0) > MET:
-            return Answer(attempt=attempt_of(point)) if point.converged else Answer()
+        if (breach := point.shot.breaches.max(initial=0)) > MET:
+            is_least = point.converged or (is_clear and breach > _CLEAR_BREACH)
+            return Answer(attempt=attempt_of(point)) if is_least else Answer()
         offer(point.shot.problem, point.shot)
         candidate = candidate_of(point)
         if candidate.verdict.passed:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from epidash.optimal.direct.starts import Trial
-from epidash.optimal.direct.transcription import Aim, Scales
+from epidash.optimal.direct.transcription import Aim, GridPlan, Scales
 from epidash.optimal.formulation.problem import Problem
 from epidash.optimal.indirect.settle import Candidate
 from epidash.optimal.numerics.integrate import IntegrationError
@@ -32,9 +32,7 @@ def is_large(problem: Problem, scales: Scales) -> bool:
 def large_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
     """The local optima reached from several starts. It is empty if none keeps the limits."""
     offer(problem, min(simple, key=lambda trial: (trial.breach, trial.objective)))
-    even = np.linspace(max(problem.start_time, problem.delay), problem.horizon, _PERIODS + 1)
-    periods = Periods.between(problem, np.append(even, problem.timetable.jumps))
-    periods = replace(periods, centred=True)
+    periods = _even_periods(problem)
     found: list[Candidate] = []
     seen: list[float] = []
     for point in rough_optima(problem, periods, simple, scales)[:_MOST_RIVALS]:
@@ -48,6 +46,29 @@ def large_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answe
                 seen.append(shot.objective)
                 found += _finished(point, scales)
     return Answer(ranked(found))
+
+
+def rough_grids(problem: Problem, simple: list[Trial], scales: Scales) -> list[GridPlan]:
+    """The best few optima of held levels that keep the limits, as guesses for collocation."""
+    periods = _even_periods(problem)
+    grids: list[GridPlan] = []
+    with suppress(IntegrationError):
+        for point in rough_optima(problem, periods, simple, scales)[:_MOST_RIVALS]:
+            if (
+                grids
+                and point.shot.objective
+                > grids[0].objective + 4 * CLOSE * point.shot.objective_size
+            ):
+                break
+            point = improve(moved(point, problem, periods), FAIR)
+            if FAIR.breach_of(point.shot) < 1e-3:
+                grids.append(offer(problem, grid_of(point)))
+    return grids
+
+
+def _even_periods(problem: Problem) -> Periods:
+    even = np.linspace(max(problem.start_time, problem.delay), problem.horizon, _PERIODS + 1)
+    return replace(Periods.between(problem, np.append(even, problem.timetable.jumps)), centred=True)
 
 
 def _strict(point: Iterate) -> Iterate:

@@ -1,5 +1,6 @@
 """A full search by collocation, from several simple policies."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from epidash.optimal.direct.starts import Trial
@@ -16,10 +17,12 @@ from epidash.optimal.search.feasibility import (
     least_breach,
     truly_closest,
 )
-from epidash.optimal.search.horizons import can_grow, grown
+from epidash.optimal.search.large import rough_grids
 from epidash.optimal.search.memory import Answer
 from epidash.optimal.search.polish import search
 from epidash.optimal.search.progress import offer
+from epidash.optimal.search.refinements import may_ring
+from epidash.optimal.search.stiff import pursued
 
 COARSE = 50
 _NEAR_MISS = 0.02
@@ -37,7 +40,9 @@ def multistart(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
         closest = least_breach(problem, starts, scales)
         # Where a simple policy just misses, the coarse grid's word that a plan exists is not taken.
         if closest and (is_breached(closest) or simple[0].breach < _NEAR_MISS):
-            attempt = confirm(problem, truly_closest(problem, closest, nearest, scales), scales)
+            attempt = None
+            with suppress(IntegrationError):
+                attempt = confirm(problem, truly_closest(problem, closest, nearest, scales), scales)
             if attempt and attempt.broken:
                 return Answer(attempt=attempt)
             # The limits can only just be met, so the coarse grid needs room for its own error.
@@ -54,24 +59,12 @@ def multistart(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
         allowance = max(allowance, MET / 30)  # with no room at all, any high price would do
     aim = Aim(allowance=min(max(allowance, grid_error), MET))
     coarse_aim = Aim(allowance=max(aim.allowance, grid_error))
-    coarse = transcription_of(problem.system, COARSE)
     starts = [closest, *starts] if closest else starts
-    # Stiff starts are slow to fail, so they wait until the way through shorter horizons has.
-    growing = can_grow(problem) and not closest
-    long = grown(problem, coarse_aim) if growing and scales.stiff else None
-    grids = (
-        [long]
-        if long
-        else [offer(problem, coarse.solve(problem, start, scales, coarse_aim)) for start in starts]
-    )
-    if growing and not scales.stiff and not any(grid.converged for grid in grids):
-        grids += filter(None, [grown(problem, coarse_aim)])
+    grids = _coarse_optima(problem, simple, starts, scales, coarse_aim)
     found = search(problem, grids, scales, aim)
-    if (
-        problem.system.nc
-        and not closest
-        and (not found or "constraints" in found[0].verdict.failed)
-    ):
+    is_broken = not found or "constraints" in found[0].verdict.failed
+    # A simple policy with room to spare shows that the scenario is possible.
+    if problem.system.nc and is_broken and not closest and not _has_room(problem, simple, scales):
         closest = least_breach(problem, starts, scales)
     if closest and not (found and found[0].verdict.passed):
         # The coarse grid may have met a limit that the true equations just miss.
@@ -82,6 +75,36 @@ def multistart(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
                 return Answer(attempt=attempt)
     has_failed = not all(grid.converged for grid in grids)
     return Answer(found, has_failed_starts=has_failed, drained=_drained(problem, grids))
+
+
+def _coarse_optima(
+    problem: Problem, simple: list[Trial], starts: list[GridPlan], scales: Scales, aim: Aim
+) -> list[GridPlan]:
+    """By the method that suits the problem, and by the others too if no start converges."""
+
+    def collocated(guesses: list[GridPlan] = starts) -> list[GridPlan]:
+        coarse = transcription_of(problem.system, COARSE)
+        return [offer(problem, coarse.solve(problem, guess, scales, aim)) for guess in guesses]
+
+    def shot() -> list[GridPlan]:
+        # Collocation exploits a ringing control, and ends in optima of its own making.
+        return [*rough_grids(problem, simple, scales), *collocated(starts[:1])]
+
+    def restarted() -> list[GridPlan]:
+        return pursued(problem, simple, scales, aim)
+
+    methods: list[Callable[[], list[GridPlan]]] = [collocated, restarted]
+    grids: list[GridPlan] = []
+    for method in methods[::-1] if scales.stiff else [shot] * may_ring(problem) + methods:
+        grids += method()
+        if any(grid.converged for grid in grids):
+            break
+    return grids
+
+
+def _has_room(problem: Problem, simple: list[Trial], scales: Scales) -> bool:
+    runs = (trial.run for trial in simple if trial.breach <= 0)
+    return any((run.worst_excess(problem) <= MET * scales.limits).all() for run in runs)
 
 
 def _drained(problem: Problem, grids: list[GridPlan]) -> str:

@@ -1,12 +1,10 @@
 """From several starts' solutions on a coarse grid to exact local optima."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epidash.optimal.checks import verify
+from epidash.optimal.checks import forgone_gain, make_check, verify
 from epidash.optimal.direct.chattering import averaged
 from epidash.optimal.direct.detect import detect, ended_sooner, readings
 from epidash.optimal.direct.trace import refined, trace
@@ -20,12 +18,11 @@ from epidash.optimal.indirect.pulses import gathered, pulsed
 from epidash.optimal.indirect.settle import Candidate, settle
 from epidash.optimal.numerics.integrate import IntegrationError
 from epidash.optimal.search.progress import offer
+from epidash.optimal.search.refinements import FINE, may_ring, may_slope, refinements
 
-_FINER = ((150, False), (400, True), (1000, True))  # intervals, and whether controls may slope
 _MOST_RIVALS = 3
 _BRIEF = 0.2  # of a plan
-_HOPELESS = 1e4  # tolerances; finer grids cost a stiff model much, and do not close such a gap
-_OFF_A_KINK = 30.0  # likewise along a kink, where no grid has the right costates
+_OFF_A_KINK = 30.0  # tolerances; no finer grid closes such a gap, for want of the right costates
 CLOSE = 0.05  # a rival within this share of the best objective is worth showing
 
 
@@ -111,7 +108,7 @@ def polish(
     found: list[Candidate] = []
     unchecked = None
     try:
-        for solved, plan in _refinements(problem, Solved(grid, scales, aim, False)):
+        for solved, plan in refinements(problem, Solved(grid, scales, aim)):
             if any(_alike(solved.grid, other) for other in earlier):
                 return found  # this start has joined another
             seen.append(offer(problem, solved.grid))
@@ -119,7 +116,7 @@ def polish(
             if thorough and _is_chattering(options[-1], plan):
                 return [*found, _as_it_stands(problem, solved, options[-1])]
             # A stiff plan needs many elements, so each of Newton's failures is dear.
-            attempts = 1 if scales.stiff else 12 if thorough else 4
+            attempts = int(not solved.method.sloped) if scales.stiff else 12 if thorough else 4
             tries = (_exact(problem, one, plan, attempts) for one in options)
             if exact := next(filter(None, tries), None):
                 offer(problem, exact.plan)
@@ -133,12 +130,11 @@ def polish(
                 return found
             unchecked = solved, options[-1]
             # With no junction to place, a finer grid would add nothing.
-            riding = len(plan.lengths) >= _FINER[0][0] and ridden(plan) is not None
-            if len(plan.lengths) > _FINER[0][0] or len(options[-1].modes) == 1 or riding:
+            riding = len(plan.lengths) >= FINE and ridden(plan) is not None
+            if _may_pass(solved, plan) or len(options[-1].modes) == 1 or riding:
                 found.append(_as_it_stands(problem, *unchecked))
                 verdict = found[-1].verdict
-                hopeless = _HOPELESS if scales.stiff else _OFF_A_KINK if riding else np.inf
-                if verdict.passed or verdict.worst > hopeless:
+                if verdict.passed or (riding and verdict.worst > _OFF_A_KINK):
                     return found
                 unchecked = None
         if unchecked:  # no finer grid converged
@@ -146,6 +142,13 @@ def polish(
     except IntegrationError:
         pass  # this start leads nowhere; the others may
     return found
+
+
+def _may_pass(solved: Solved, plan: Trajectory) -> bool:
+    """Whether a grid is fine enough to be worth checking as it stands."""
+    if solved.method.elastic:
+        return bool(make_check("maximum", forgone_gain(plan).sum())["passed"])
+    return len(plan.lengths) > FINE
 
 
 def exact_from(problem: Problem, grid: GridPlan) -> Candidate | None:
@@ -179,7 +182,7 @@ def solved_again(branch: Candidate, problem: Problem) -> Candidate | None:
     assert branch.solved is not None
     solved, plan, origin = branch.solved, branch.plan, branch.plan.problem
     count, stretch = len(solved.grid.shares), problem.span / origin.span
-    program = transcription_of(problem.system, count, solved.sloped, warm=True)
+    program = transcription_of(problem.system, count, replace(solved.method, warm=True))
     guess = replace(
         solved.grid, knots=origin.start_time + stretch * (solved.grid.knots - origin.start_time)
     )
@@ -242,63 +245,13 @@ def _exact(
     return next(filter(None, (settle(problem, [one], plan, 4) for one in alternating)), None)
 
 
-def _refinements(problem: Problem, solved: Solved) -> Iterator[tuple[Solved, Trajectory]]:
-    grid, scales, aim = solved.grid, solved.scales, solved.aim
-    plan = trace(problem, grid)
-    if grid.converged:
-        yield solved, plan
-    for intervals, sloped in _FINER:
-        if intervals <= len(grid.shares):
-            continue
-        guess = refined(plan, intervals)
-        if grid.converged:
-            scales = rescaled(scales, plan)
-        program = transcription_of(problem.system, intervals, sloped)
-        finer = program.solve(problem, guess, scales, aim, may_slope(plan, guess))
-        if finer.converged:
-            grid, plan = finer, trace(problem, finer)
-            yield Solved(grid, scales, aim, sloped), plan
-        elif sloped or not grid.converged:
-            return
-
-
-def rescaled(scales: Scales, plan: Trajectory) -> Scales:
-    """The sizes along a converged plan, in place of those of the starting guesses."""
-    # A supply of zero is priced by the little that the grid may overdraw, so it keeps its scale.
-    unused = (
-        np.abs(plan.outcomes[3:]).max(axis=(0, 1, 2)) < 1e-5 * scales.limits
-        if scales.limits.size
-        else np.zeros(0, bool)
-    )
-    return replace(
-        scales,
-        states=plan.peaks[plan.problem.system.states],
-        objective=plan.objective_size,
-        limits=np.where(unused, scales.limits, plan.limit_scales),
-        controls=plan.control_ranges,
-    )
-
-
-def may_slope(plan: Trajectory, grid: GridPlan) -> NDArray[np.bool_]:
-    """Slopes make a singular control ring, so they are kept to curved controls and mixed limits."""
-    system = plan.problem.system
-    allowed = np.tile(
-        [shape == "curved" for shape in classify(plan.problem).shapes], (len(grid.shares), 1)
-    )
-    element = (
-        np.searchsorted(plan.knots, (grid.knots[:-1] + grid.knots[1:]) / 2).clip(
-            1, len(plan.lengths)
-        )
-        - 1
-    )
-    for k in np.flatnonzero(~system.at_end).tolist():
-        near = plan.outcomes[2][element, :, k].max(axis=1) > -0.02 * plan.limit_scales[k]
-        allowed[:, system.reach[k][1]] |= near[:, None]
-    return allowed
-
-
 def _corrected_objective(plan: Trajectory) -> float:
     """A traced grid's objective, with its small misses of the limits charged at their prices."""
-    excess = plan.outcomes[2]
-    prices = plan.sampled(plan.problem.system.multipliers) * plan.sample_weights[..., None]
-    return plan.objective + float((prices * excess).sum() + plan.masses[-1] @ excess[-1, -1])
+    excess, system = plan.outcomes[2], plan.problem.system
+    final = plan.masses[-1] @ excess[-1, -1]
+    if may_ring(plan.problem):  # such a plan hides its peaks beside the points that are priced
+        own = np.pad(excess.max(axis=1), ((1, 1), (0, 0)), "edge")
+        peaks = np.max([own[:-2], own[1:-1], own[2:]], axis=0)
+        excess = np.where(system.at_end, peaks[:, None], excess)
+    prices = plan.sampled(system.multipliers) * plan.sample_weights[..., None]
+    return plan.objective + float((prices * excess).sum() + final)
