@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -81,6 +82,20 @@ class Equations:
         return (1 - self.time_weight) * cost + self.time_weight * final_time
 
     def run(self, plan: Sequence[Piece], tolerance: float = 1e-10) -> Run:
+        """A wild plan cannot widen the scale of a limit, and so hide a breach."""
+        run = self._run(plan, tolerance)
+        return replace(run, scales=np.minimum(run.scales, self._idle_scales))
+
+    @cached_property
+    def _idle_scales(self) -> Array | float:
+        try:
+            return self._run(
+                [straight(0, self.scenario.horizon, self.idle, self.idle)], 1e-6
+            ).scales
+        except Unfollowable:
+            return np.inf
+
+    def _run(self, plan: Sequence[Piece], tolerance: float) -> Run:
         """The integrator starts afresh on each piece, so that it never steps over a jump."""
         rates, point = self._rates(), np.append(self.initial, 0)
         floor = 1e-10 * tolerance * (np.abs(self.initial).max() or 1)

@@ -219,6 +219,8 @@ def _rules(plan: Trajectory, shares: Array, j: int, literal: bool) -> list[Rule]
         decided = np.abs(slope) > 0.2 * survey.switching_size[:, 4, j]
         drifting = decided & (influence * plan.lengths < 1e-6)
         deliberate = _is_deliberate(plan, shares, influence) & literal
+        pushed = (influence * plan.lengths < 1e-7) & (np.abs(shares - 0.5) > 0.47)
+        shares = np.where(pushed, shares.round(), shares)
         shares = np.where(drifting & ~deliberate, best, shares)
         # Where it has no effect at all, it stays as it was.
         centred = (influence * plan.lengths < 1e-7) & (np.abs(shares - 0.5) < 0.15)

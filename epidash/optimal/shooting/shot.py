@@ -17,6 +17,7 @@ _MOST_STEPS = 12_000
 _MOST_PASSES = 24
 _RATIONINGS = 12
 _NEAR_LIMIT = 0.03
+_FAINT_PEAK = 1e-7
 _KINK_WIDTH = 1e-6  # of the horizon
 
 
@@ -207,6 +208,10 @@ class Shot:
         if not (len(peaks) or len(kinks) or len(self.peaks) or len(self.kinks)):
             return self
         moved = replace(self, peaks=peaks, kinks=kinks)
+        # Off a limit that the start is on, a peak would halve its distance for ever.
+        if (np.abs(self._summits[1][0] - self.rows[0]) < _FAINT_PEAK).any():
+            knots = np.union1d(self.knots, starts[1])
+            moved = replace(moved, knots=knots, peaks=peaks[peaks > 1.5 * lengths[0] + starts[0]])
         return moved.with_events() if (lengths[step] > 3 * width).any() else moved
 
     def accurate(self, tolerance: float, leeway: float = 1.0) -> "Shot":
@@ -221,7 +226,9 @@ class Shot:
                 return shot
             pieces, steps = pieces_needed(values, errors, tolerance, None), shot.steps
             if pieces.max() > 4:  # one unstable step spoils the estimates of all that follow it
-                pieces = np.where(pieces > 2, 2, 1)
+                wild = int(np.argmax(pieces > 4))
+                suspect = (pieces > 2) & (steps.lengths >= steps.lengths[wild] / 2)
+                pieces[wild:] = np.where(suspect, 2, 1)[wild:]
             if pieces.sum() > _MOST_STEPS:
                 break
             added = _split(steps.starts, steps.lengths, pieces)
