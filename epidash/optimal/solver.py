@@ -81,6 +81,7 @@ def result_of(
         )
     if answer.attempt:
         message, obstacle = explain(scenario, answer.attempt, follow)
+        message = f"{message} {diagnosis.left_out(problem, answer)}".strip()
         return result(
             "infeasible", message, obstacle=obstacle, **_attempt_fields(answer.attempt, tally)
         )

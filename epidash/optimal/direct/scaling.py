@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from epidash.optimal.formulation.classification import classify
 from epidash.optimal.formulation.problem import Problem, positive_or_one
+from epidash.optimal.formulation.reversal import Reversal
 from epidash.optimal.numerics.batch import Array
 
 _FARTHEST = 1e3  # times the largest state that a simple policy reaches
@@ -24,6 +25,7 @@ class Scales:
     controls: Array | None = None  # their ranges, if not given
     stiff: bool = False
     shifts: Array | float = 0.0  # added to a state before its logarithm is taken
+    reversal: Reversal | None = None  # if given, the controls keep within its bounds
 
 
 class StateUnits:
@@ -61,6 +63,12 @@ class ControlUnits:
         self.origin = np.maximum(problem.lower, problem.idle - self.stride)
         self._lowest = (problem.lower - self.origin) / positive_or_one(self.stride)
         self._span = ranges / positive_or_one(self.stride)
+        self.bounds = self.scaled(0), self.scaled(1)
+        if within := scales.reversal:
+            lower, upper = ([within.lower, within.upper] - self.origin) / positive_or_one(
+                self.stride
+            )
+            self.bounds = lower, upper
 
     def scaled(self, shares: Array | float) -> Array:
         return self._lowest + self._span * shares

@@ -11,6 +11,7 @@ from epidash.optimal.direct.grid import GridPlan, resample
 from epidash.optimal.direct.transcription import Scales
 from epidash.optimal.formulation.classification import classify
 from epidash.optimal.formulation.problem import STIFF, Problem, positive_or_one
+from epidash.optimal.formulation.reversal import Reversal
 from epidash.optimal.formulation.simulate import Run, run_policy
 from epidash.optimal.numerics.batch import Array
 from epidash.optimal.numerics.integrate import IntegrationError
@@ -46,12 +47,16 @@ class Trial:
         return GridPlan(knots, resample(knots, time, states), np.stack([shares, shares], axis=1))
 
 
-def trials(problem: Problem) -> tuple[list[Trial], Scales]:
+def trials(problem: Problem, within: Reversal | None = None) -> tuple[list[Trial], Scales]:
     """Raises `IntegrationError` if no simple policy can be followed to the horizon."""
     low, high = problem.usual_bounds
+    if within:
+        low, high = np.maximum(low, within.lower), np.minimum(high, within.upper)
+        reach = np.where(within.upper < problem.upper, high - problem.idle, np.inf)
+        low = np.maximum(low, problem.idle - reach)  # that level is the control's natural size
     runs = _runs(problem, problem.full.clip(low, high), _POLICIES)
     strongest = []
-    if (high - low < problem.upper - problem.lower).any():
+    if not within and (high - low < problem.upper - problem.lower).any():
         strongest = _runs(problem, problem.full, _POLICIES[:1] if runs else _POLICIES)
     if not runs:
         runs, strongest, low, high = strongest, [], problem.lower, problem.upper
@@ -69,7 +74,9 @@ def trials(problem: Problem) -> tuple[list[Trial], Scales]:
     smallest, largest = (objectives.min(), objectives.max()) if len(objectives) else (1.0, 1.0)
     shifts = _shifts(problem, states)
     suited = [_suits_logarithms(run.time, run.states + shifts) for run in runs]
-    logarithmic = classify(problem).nonnegative & np.all(suited, axis=0)
+    kinds = classify(problem)
+    positive = kinds.nonnegative_within(within.lower, within.upper) if within else kinds.nonnegative
+    logarithmic = positive & np.all(suited, axis=0)
     # The whole of a very wide range sets no scale, and is a start only if the limits call for it.
     for trial in (_ended(problem, run, limits) for run in strongest):
         if trial.breach <= 0 < min(other.breach for other in found):
@@ -77,7 +84,8 @@ def trials(problem: Problem) -> tuple[list[Trial], Scales]:
     points = np.vstack([np.column_stack([run.time, run.states, run.controls])[::8] for run in runs])
     stiff = bool(problem.stiffness(points).max() > STIFF)
     states = positive_or_one(states)
-    return found, Scales(states, limits, smallest, largest, logarithmic, high - low, stiff, shifts)
+    sizes = states, limits, smallest, largest
+    return found, Scales(*sizes, logarithmic, high - low, stiff, shifts, within)
 
 
 def _runs(problem: Problem, full: Array, policies: Sequence[_Policy]) -> list[Run]:

@@ -219,8 +219,8 @@ class _Run:
 
         shares = guess.shares if layout.method.sloped else guess.shares.mean(axis=1, keepdims=True)
         x[layout.shares] = self._controls.scaled(shares).reshape(layout.intervals, -1)
-        for side, share in ((lower, 0), (upper, 1)):
-            side[layout.shares] = np.tile(self._controls.scaled(share), 1 + layout.method.sloped)
+        for side, bound in zip((lower, upper), self._controls.bounds, strict=True):
+            side[layout.shares] = np.tile(bound, 1 + layout.method.sloped)
         x[layout.duration] = (guess.knots[-1] - self._pivot) / problem.span
         upper[layout.duration] = self._longest
         x[layout.breaches] = 1 if guess.breaches is None else guess.breaches

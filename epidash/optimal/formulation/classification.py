@@ -31,7 +31,7 @@ class Classification:
         self._starts_at_zero, self._starts_nonnegative = problem.initial == 0, problem.initial >= 0
         self._starts_at_zero[system.free_states] = False
         self._starts_nonnegative[system.free_states] = False
-        self._bounds = problem.upper, problem.lower
+        self._bounds = problem.lower, problem.upper
         self.compiled: dict[Any, Any] = {}  # what the indirect method derives from it
         random = np.random.default_rng(0)
 
@@ -101,13 +101,16 @@ class Classification:
 
     @cached_property
     def nonnegative(self) -> NDArray[np.bool_]:
+        return self.nonnegative_within(*self._bounds)
+
+    def nonnegative_within(self, lower: Array, upper: Array) -> NDArray[np.bool_]:
         """The states that no control can take below zero, as their rate there is not negative."""
         system, kept = self.system, self._starts_nonnegative.copy()
         rates = Batch(system.point, system.data, [system.symbols.dynamics])
         random = np.random.default_rng(0)
         points = np.repeat(self._points[:, 0], _CORNERS, axis=0)
-        upper = random.random((len(points), system.nu)) < 0.5
-        points[:, 1:][:, system.controls] = np.where(upper, *self._bounds)
+        is_high = random.random((len(points), system.nu)) < 0.5
+        points[:, 1:][:, system.controls] = np.where(is_high, upper, lower)
         flips, own = random.choice([-1, 1], (len(points), system.nx)), np.arange(system.nx)
         while True:
             emptied = np.tile(points, (system.nx, 1, 1))

@@ -69,11 +69,25 @@ def of_plan(best: Candidate, answer: Answer) -> str:
             f"The solver converged, but the plan failed the {' and '.join(failed)} "
             f"check{'s' if len(failed) > 1 else ''}, so it is not shown to be optimal.",
             _unbounded(best.plan)
+            or _at_a_reversal(best.plan, answer)
             or _along_a_kink(best.plan)
             or _chattering(best)
             or _likely_reason(best),
         ]
-    return " ".join(filter(None, [*parts, negative_compartments(best.plan)]))
+    notes = left_out(best.plan.problem, answer), negative_compartments(best.plan)
+    return " ".join(filter(None, [*parts, *notes]))
+
+
+def left_out(problem: Problem, answer: Answer) -> str:
+    """What the search did not try, if anything."""
+    if not (reversal := answer.left_out):
+        return ""
+    label = list(problem.system.model.controls.values())[reversal.control].label
+    side = "above" if reversal.level > problem.idle[reversal.control] else "below"
+    return (
+        f"Plans with “{label}” {side} {figure(reversal.level)} were not searched: there a flow "
+        f"runs backwards, and {problem.system.symbols.state_names[reversal.state]} can go negative."
+    )
 
 
 def _when(plan: Trajectory, time: float) -> str:
@@ -89,6 +103,18 @@ def _unbounded(plan: Trajectory) -> str:
             f"at {figure(problem.upper[j])}. Give it a `max`, or a cost that grows faster than it."
         )
     return ""
+
+
+def _at_a_reversal(plan: Trajectory, answer: Answer) -> str:
+    problem, reversal = plan.problem, answer.left_out
+    if not (reversal and reversal.is_reached(problem, plan.values[..., problem.system.controls])):
+        return ""
+    label = list(problem.system.model.controls.values())[reversal.control].label
+    bound = "max" if reversal.level > problem.idle[reversal.control] else "min"
+    return (
+        f"It holds “{label}” at {figure(reversal.level)} for a time, and going further would pay. "
+        f"Make that the control's `{bound}`."
+    )
 
 
 def _along_a_kink(plan: Trajectory) -> str:

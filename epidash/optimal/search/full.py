@@ -4,24 +4,32 @@ from contextlib import suppress
 from dataclasses import replace
 
 from epidash.optimal.direct.starts import Trial, trials
-from epidash.optimal.direct.transcription import Scales
+from epidash.optimal.direct.trace import refined
+from epidash.optimal.direct.transcription import Aim, Scales, transcription_of
 from epidash.optimal.formulation.problem import Problem
+from epidash.optimal.formulation.reversal import Reversal, reversal_of
+from epidash.optimal.formulation.trajectory import Trajectory
+from epidash.optimal.indirect.settle import Candidate
+from epidash.optimal.numerics.batch import Array
 from epidash.optimal.numerics.integrate import IntegrationError
-from epidash.optimal.search.held import held_search
+from epidash.optimal.search.held import held_search, held_step
 from epidash.optimal.search.large import MOST_COLLOCATED, is_large, large_search
 from epidash.optimal.search.memory import Answer
-from epidash.optimal.search.multistart import multistart
-from epidash.optimal.search.polish import ranked
+from epidash.optimal.search.multistart import COARSE, multistart
+from epidash.optimal.search.polish import polish, ranked
+from epidash.optimal.shooting.solution import HeldCandidate
 
 _WIDENINGS = 2
 
 
-def full_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
-    """The local optima reached from `simple`, or the closest attempt if none meets the limits.
+def full_search(problem: Problem) -> Answer:
+    """The local optima reached from simple policies, or the closest attempt at the limits.
 
     A working bound that the answer reaches is raised, so its problem may be a widened one.
     """
-    answer = _within_bounds(problem, simple, scales)
+    if (reversal := reversal_of(problem)) and (short := _short_of(reversal, problem)):
+        return short
+    answer = _within_bounds(problem, *trials(problem))
     for _ in range(_WIDENINGS):
         if not _is_held_back(answer):
             break
@@ -33,12 +41,48 @@ def full_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answer
     return answer
 
 
+def _short_of(reversal: Reversal, problem: Problem) -> Answer | None:
+    """The answer among plans that reverse no flow, unless the limits call for one that does.
+
+    A best plan that presses on the reversal is carried past it, if it then passes the checks.
+    """
+    try:
+        answer = _within_bounds(problem, *trials(problem, reversal))
+    except IntegrationError:
+        return None
+    found = answer.best or answer.attempt
+    if found is None or _is_held_back(answer):
+        return None
+    if not reversal.is_reached(problem, _controls(found.plan)):
+        return replace(answer, left_out=reversal)
+    if answer.best is None:
+        return None
+    if answer.best.verdict.passed:
+        return answer
+    beyond = _released(answer.best)
+    return Answer([beyond]) if beyond else replace(answer, left_out=reversal)
+
+
+def _released(best: Candidate) -> Candidate | None:
+    problem, found = best.plan.problem, []
+    if isinstance(best, HeldCandidate):
+        found = held_step(best.iterate, problem).branches
+    else:
+        scales, guess = trials(problem)[1], refined(best.plan, COARSE, by_gain=False)
+        grid = transcription_of(problem.system, COARSE).solve(problem, guess, scales, Aim())
+        found = polish(problem, grid, scales, Aim(), [], thorough=False) if grid.converged else []
+    return next(
+        (c for c in found if c.verdict.passed and c.plan.objective < best.plan.objective), None
+    )
+
+
 def _is_held_back(answer: Answer) -> bool:
     found = answer.best or answer.attempt
-    if found is None:
-        return False
-    problem = found.plan.problem
-    return bool(problem.on_working_bound(found.plan.values[..., problem.system.controls]))
+    return bool(found and found.plan.problem.on_working_bound(_controls(found.plan)))
+
+
+def _controls(plan: Trajectory) -> Array:
+    return plan.values[..., plan.problem.system.controls]
 
 
 def _within_bounds(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:

@@ -31,7 +31,7 @@ _DEAR_STATES, _REPEATS = 30, 3  # a larger model's search ends when so many star
 
 def held_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
     """The local optima reached from several starts, or the closest attempt at the limits."""
-    periods = Periods.of_reviews(problem)
+    periods = Periods.of_reviews(problem).short_of(scales.reversal)
     offer(problem, min(simple, key=lambda trial: (trial.breach, trial.objective)))
     rivals = rough_optima(problem, periods, simple, scales)
     answers: list[Answer] = []
@@ -57,6 +57,7 @@ def rough_optima(
 ) -> list[Iterate]:
     """The distinct results of improving simple policies on a few long periods, the best first."""
     coarse = periods.merged(problem, int(np.clip(160 // problem.system.nu, 13, 40)))
+    coarse = coarse.short_of(scales.reversal)
     units = problem.upper - problem.lower if scales.controls is None else scales.controls
     distinct: list[Iterate] = []
     initial = np.max([trial.run.states[0] for trial in simple], axis=0)  # for the free states

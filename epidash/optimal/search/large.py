@@ -10,7 +10,9 @@ from epidash.optimal.direct.transcription import Aim, GridPlan, Scales
 from epidash.optimal.formulation.problem import Problem
 from epidash.optimal.indirect.settle import Candidate
 from epidash.optimal.numerics.integrate import IntegrationError
+from epidash.optimal.search.feasibility import Attempt
 from epidash.optimal.search.held import rough_optima
+from epidash.optimal.search.impossible import still_closest
 from epidash.optimal.search.memory import Answer
 from epidash.optimal.search.polish import CLOSE, exact_from, polish, ranked
 from epidash.optimal.search.progress import offer
@@ -32,7 +34,7 @@ def is_large(problem: Problem, scales: Scales) -> bool:
 def large_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
     """The local optima reached from several starts. It is empty if none keeps the limits."""
     offer(problem, min(simple, key=lambda trial: (trial.breach, trial.objective)))
-    periods = _even_periods(problem)
+    periods = _even_periods(problem).short_of(scales.reversal)
     found: list[Candidate] = []
     seen: list[float] = []
     for point in rough_optima(problem, periods, simple, scales)[:_MOST_RIVALS]:
@@ -50,7 +52,7 @@ def large_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answe
 
 def rough_grids(problem: Problem, simple: list[Trial], scales: Scales) -> list[GridPlan]:
     """The best few optima of held levels that keep the limits, as guesses for collocation."""
-    periods = _even_periods(problem)
+    periods = _even_periods(problem).short_of(scales.reversal)
     grids: list[GridPlan] = []
     with suppress(IntegrationError):
         for point in rough_optima(problem, periods, simple, scales)[:_MOST_RIVALS]:
@@ -64,6 +66,17 @@ def rough_grids(problem: Problem, simple: list[Trial], scales: Scales) -> list[G
             if FAIR.breach_of(point.shot) < 1e-3:
                 grids.append(offer(problem, grid_of(point)))
     return grids
+
+
+def shot_attempt(problem: Problem, simple: list[Trial], scales: Scales) -> Attempt | None:
+    """The closest that held levels come to the limits, if no free ones could come closer."""
+    periods = _even_periods(problem).short_of(scales.reversal)
+    with suppress(IntegrationError):
+        point = improve(
+            moved(rough_optima(problem, periods, simple, scales)[0], problem, periods), FAIR
+        )
+        return still_closest(problem, grid_of(point), scales)
+    return None
 
 
 def _even_periods(problem: Problem) -> Periods:

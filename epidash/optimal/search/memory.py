@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from epidash.optimal.formulation.problem import Problem, positive_or_one
+from epidash.optimal.formulation.reversal import Reversal
 from epidash.optimal.formulation.system import SYSTEMS_KEPT
 from epidash.optimal.indirect.mesh import lay_out
 from epidash.optimal.indirect.settle import Candidate, checked
@@ -31,6 +32,7 @@ class Answer:
     starts_at_target: bool = False
     has_failed_starts: bool = False  # whether a start of the search failed to converge
     drained: str = ""  # an infected state that the best coarse solution takes below zero
+    left_out: Reversal | None = None  # the search kept short of it
     searched: bool = False  # from several starts, with no use of earlier solutions
 
     @property

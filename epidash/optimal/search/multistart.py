@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from epidash.optimal.direct.starts import Trial
-from epidash.optimal.direct.trace import refined
+from epidash.optimal.direct.trace import refined, trace
 from epidash.optimal.direct.transcription import Aim, GridPlan, Scales, transcription_of
 from epidash.optimal.formulation.problem import Problem
 from epidash.optimal.numerics.integrate import IntegrationError
@@ -15,9 +16,10 @@ from epidash.optimal.search.feasibility import (
     is_breached,
     largest_breach,
     least_breach,
+    true_breaches,
     truly_closest,
 )
-from epidash.optimal.search.large import rough_grids
+from epidash.optimal.search.large import rough_grids, shot_attempt
 from epidash.optimal.search.memory import Answer
 from epidash.optimal.search.polish import search
 from epidash.optimal.search.progress import offer
@@ -25,7 +27,7 @@ from epidash.optimal.search.refinements import may_ring
 from epidash.optimal.search.stiff import pursued
 
 COARSE = 50
-_NEAR_MISS = 0.02
+_NEAR_MISS, _FAR_OFF = 0.02, 3e-3
 
 
 def multistart(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
@@ -38,6 +40,10 @@ def multistart(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
     grid_error = 0.0
     if simple[0].breach > 0:
         closest = least_breach(problem, starts, scales)
+        if closest and _only_seems_on_target(problem, closest, scales):
+            attempt = shot_attempt(problem, simple, scales)
+            if attempt and attempt.broken:
+                return Answer(attempt=attempt)
         # Where a simple policy just misses, the coarse grid's word that a plan exists is not taken.
         if closest and (is_breached(closest) or simple[0].breach < _NEAR_MISS):
             attempt = None
@@ -100,6 +106,17 @@ def _coarse_optima(
         if any(grid.converged for grid in grids):
             break
     return grids
+
+
+def _only_seems_on_target(problem: Problem, grid: GridPlan, scales: Scales) -> bool:
+    """Whether a grid meets a final limit by its own error, as finer ones may go on doing."""
+    if is_breached(grid) or problem.system.on_path.all() or problem.free_time:
+        return False
+    try:
+        breaches = true_breaches(trace(problem, replace(grid, prices=None)), scales)
+    except IntegrationError:
+        return True
+    return bool(breaches[~problem.system.on_path].max() > _FAR_OFF)
 
 
 def _has_room(problem: Problem, simple: list[Trial], scales: Scales) -> bool:

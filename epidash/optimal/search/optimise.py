@@ -47,7 +47,7 @@ def searched(problem: Problem) -> Answer:
 def _search(problem: Problem) -> Entry:
     entry = RECENT.search_of(problem)
     if entry is None:
-        answer = replace(full_search(problem, *trials(problem)), searched=True)
+        answer = replace(full_search(problem), searched=True)
         size = answer.best.plan.objective_size if answer.best else None
         entry = Entry(problem, answer, Anchor(problem.position, size, answer.has_failed_starts))
         RECENT.remember(entry)
@@ -99,7 +99,7 @@ def _from_the_target(problem: Problem) -> Answer:
     simple, scales = trials(problem)
     curves = [problem.cost_weight * t.run.costs + problem.time_weight * t.run.time for t in simple]
     if any(curve.min() < curve[0] for curve in curves):
-        answer = full_search(problem, simple, scales)
+        answer = full_search(problem)
         if answer.best and answer.best.plan.objective < curves[0][0] - 1e-6 * scales.objective:
             return Answer(answer.branches, starts_at_target=True)
     return Answer(starts_at_target=True)

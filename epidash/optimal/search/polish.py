@@ -131,13 +131,17 @@ def polish(
             unchecked = solved, options[-1]
             # With no junction to place, a finer grid would add nothing.
             riding = len(plan.lengths) >= FINE and ridden(plan) is not None
+            controls = plan.values[..., problem.system.controls]
+            pressing = scales.reversal and scales.reversal.is_reached(problem, controls)
+            if pressing and len(plan.lengths) >= FINE:  # no finer grid will pass
+                break
             if _may_pass(solved, plan) or len(options[-1].modes) == 1 or riding:
                 found.append(_as_it_stands(problem, *unchecked))
                 verdict = found[-1].verdict
                 if verdict.passed or (riding and verdict.worst > _OFF_A_KINK):
                     return found
                 unchecked = None
-        if unchecked:  # no finer grid converged
+        if unchecked:
             found.append(_as_it_stands(problem, *unchecked))
     except IntegrationError:
         pass  # this start leads nowhere; the others may

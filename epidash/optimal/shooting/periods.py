@@ -6,6 +6,7 @@ import numpy as np
 
 from epidash.errors import InputError
 from epidash.optimal.formulation.problem import Problem
+from epidash.optimal.formulation.reversal import Reversal
 from epidash.optimal.numerics.batch import Array, Indices
 
 _BOUND_SAMPLES = np.linspace(0, 1, 33)
@@ -60,6 +61,12 @@ class Periods:
         merged = Periods.between(problem, np.append(self.edges[::every], problem.timetable.jumps))
         coarser = len(merged.edges) < len(self.edges) and (merged.lower <= merged.upper).all()
         return replace(merged, centred=self.centred) if coarser else self
+
+    def short_of(self, reversal: Reversal | None) -> "Periods":
+        if reversal is None:
+            return self
+        lower, upper = np.clip([self.lower, self.upper], reversal.lower, reversal.upper)
+        return replace(self, lower=lower, upper=upper)
 
     def middles(self, end: float) -> Array:
         edges = self.edges.clip(max=end)

@@ -79,12 +79,18 @@ def traced(point: Iterate, spread: bool = False) -> Trajectory:
     terminal = prices[-1] * system.at_end
     prices[-1] -= terminal
     touched = np.flatnonzero((prices * ~even).any(axis=1))
-    moments = steps.starts[touched]
-    beside = moments + np.where(steps.lengths[touched] > 0, 1, -1) * INSTANT * problem.span
     ends, kinks = steps.starts[steps.lengths == 0], shot.kinks.reshape(2, -1).mean(axis=0)
+    instant, moments = INSTANT * problem.span, steps.starts[touched]
+    # Centred where it can be, as a very high price would magnify even that little offset.
+    is_inner = ~np.isin(moments, [problem.start_time, *ends])
+    moments = moments - is_inner * instant / 2
+    beside = moments + np.where(steps.lengths[touched] > 0, instant, -instant)
     fixed = problem.timetable.edges(np.concatenate([ends, kinks, moments]), shot.end)
     place = np.arange(len(steps.starts))
-    place -= np.maximum.accumulate(np.where(np.isin(steps.starts, fixed), place, 0))
+    place -= np.maximum.accumulate(
+        np.where(np.isin(steps.starts, fixed) | np.isin(place, touched), place, 0)
+    )
+    place[touched] = 1
     spaced = steps.starts[(place % _STEPS_IN_AN_ELEMENT == 0) & ~np.isin(steps.starts, shot.kinks)]
     if point.elements is not None and len(point.elements) < 2 * len(steps.starts):
         spaced = point.elements
