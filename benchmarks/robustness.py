@@ -26,7 +26,7 @@ from benchmarks.rivals import LIMIT_TOLERANCE, Rivals
 from benchmarks.running import Lost, command_line, in_new_process
 from benchmarks.simulation import Equations, Unfollowable, published_plan
 from epidash.errors import InputError
-from epidash.model import Model, Parameter, builtin_model, builtin_names
+from epidash.model import Model, Parameter, builtin_model, builtin_names, parse_model
 from epidash.optimal import Result, solve
 from epidash.scenario import PROBLEMS, Scenario, default_scenario, load_scenario
 
@@ -44,6 +44,11 @@ OTHER_MODELS = {
         *(MODELS / f"{name}.toml" for name in (*CASES, "hospital", "mosquitoes", "seasonal")),
     ]
 }
+
+
+# As written, two cases often have no proper best plan, and epidash says what to change.
+BOUNDED = {"exact-target": ("max = 20", "max = 1")}
+REVIEWED = ("two-group-lockdown",)
 
 
 def slider_value(parameter: Parameter, position: float) -> float:
@@ -171,11 +176,23 @@ def judge(scenario: Scenario, result: Result, random: np.random.Generator, start
     return challenge(scenario, result, random, starts).verdict
 
 
+def scenario_at(
+    name: str, number: int, seed: int, timed_share: float, as_written: bool = False
+) -> tuple[Scenario, np.random.Generator]:
+    """One point of the sweep, and the generator that goes on to draw its rivals."""
+    model = load_scenario(OTHER_MODELS.get(name, name)).model
+    if name in BOUNDED and not as_written:
+        model = parse_model(model.source.replace(*BOUNDED[name]))
+    random = np.random.default_rng([seed, number, zlib.crc32(Path(name).stem.encode())])
+    scenario = draw(model, random, timed_share)
+    if name in REVIEWED and not (as_written or scenario.review):
+        scenario = scenario.changed(review=float(f"{scenario.horizon / random.uniform(3, 40):.3g}"))
+    return scenario, random
+
+
 def stages(name: str, number: int, options: Any) -> Iterator[Any]:
     """One point's scenario, then its status and CPU time, then the ruling."""
-    model = load_scenario(OTHER_MODELS.get(name, name)).model
-    random = np.random.default_rng([options.seed, number, zlib.crc32(Path(name).stem.encode())])
-    scenario = draw(model, random, options.timed)
+    scenario, random = scenario_at(name, number, options.seed, options.timed, options.as_written)
     yield {**scenario.to_json(), "model": name}
     began = time.process_time()
     result = solve(scenario)
@@ -204,8 +221,9 @@ def examine(name: str, number: int, options: Any) -> Point:
     except Lost as error:
         ruling = Ruling(f"{status} but not judged" if status else "no answer", str(error))
     if ruling.verdict not in RIGHT:
-        settings = " ".join(
-            f"--{key} {getattr(options, key)}" for key in ("seed", "timed", "starts")
+        settings = (
+            " ".join(f"--{key} {getattr(options, key)}" for key in ("seed", "timed", "starts"))
+            + " --as-written" * options.as_written
         )
         print(
             f"{name} point {number}: {ruling.verdict}: {ruling.evidence}\n"
@@ -240,6 +258,7 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=8, help="after which no point begins")
     parser.add_argument("--timed", type=float, default=0.3, help="share with a review or delay")
     parser.add_argument("--starts", type=int, default=3, help="random rivals for each point")
+    parser.add_argument("--as-written", action="store_true", help="without the advised changes")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--patience", type=float, default=60, help="seconds to solve, or to judge")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())

@@ -138,6 +138,9 @@ class Structure:
         pairs = zip(self.times[1:-1], self.contacts, strict=True)
         return {time: constraint for time, constraint in pairs if constraint is not None}
 
+    def mode_at(self, time: float) -> Mode:
+        return self.modes[bisect_right(self.times[1:-1], time)]
+
     def runs(self, control: int) -> Iterator[tuple[Rule, int, int]]:
         """One control's arcs, each as its rule and the numbers of its first and last junction."""
         return runs_of(mode[control] for mode in self.modes)

@@ -7,7 +7,7 @@ phase's algebraic `Law`. `Joint`s link the phases and end the last.
 Method. Each element holds z and w at 7 Lobatto nodes, and collocation in integral form asks that
 z_i - z_0 = h Σ_j A_ij F_j. That is the Lobatto IIIA scheme: of order 12 at an element's ends and 7
 within it. Elements keep their shares of a phase, so they move with the junction times. A step
-eliminates w node by node, then each element's later nodes by one dense solve, which leaves a
+eliminates w node by node, then each element's later nodes (see `elements`), which leaves a
 sparse system in the elements' starts, the phases' ends, the times and the point multipliers. This
 is condensation, as in collocation codes such as COLSYS. Time is linear in the number of elements
 and cubic in the number of states.
@@ -34,6 +34,7 @@ from epidash.optimal.formulation.problem import Problem, positive_or_one
 from epidash.optimal.formulation.structure import GIVEN
 from epidash.optimal.formulation.trajectory import Trajectory, element_sizes
 from epidash.optimal.indirect.crossings import sides_of
+from epidash.optimal.indirect.elements import solve_elements
 from epidash.optimal.indirect.ends import ends_pattern
 from epidash.optimal.indirect.junctions import joints_of
 from epidash.optimal.indirect.laws import law_of
@@ -229,22 +230,16 @@ class Newton:
         portion = self._portion
         length = portion * self._durations[self.guess.phase, None, None]
         slopes = linear[..., 2:] * (sizes[:, None, None] * -length[..., None])
-        by_node = slopes.transpose(0, 2, 1, 3).reshape(count, 1, nz, -1)
-        spread = np.repeat(integrate, nz, axis=1)[:, None]
-        matrix = (spread[..., nz:] * by_node[..., nz:]).reshape(count, -1)
-        matrix[:, :: inner * nz + 1] += 1
 
         z = self.values[..., :nz] / sizes[:, None]
         mean_rate, drift = integrate @ linear[..., 0], length * linear[..., 1]
         with_end = portion * mean_rate + integrate @ (drift * self.node_shares[..., None])
         causes = np.empty((count, inner, nz, nz + 3))
-        causes[..., :nz] = np.eye(nz) - spread[..., :nz] * by_node[..., :nz]
+        causes[..., :nz] = np.eye(nz) - integrate[:, :1, None] * slopes[:, :1]
         causes[..., nz] = integrate @ drift - with_end
         causes[..., nz + 1] = with_end
         causes[..., nz + 2] = z[:, :1] - z[:, 1:] + length * mean_rate
-        shape = count, inner * nz, -1
-        effects = np.linalg.solve(matrix.reshape(shape), causes.reshape(shape))
-        return np.asarray(effects, dtype=float).reshape(causes.shape)
+        return solve_elements(slopes[:, 1:], causes)
 
     def _solve_for_ends(
         self, problem: Problem, points: Array, lags: Array, response: Array, sizes: Array

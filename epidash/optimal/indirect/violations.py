@@ -158,6 +158,11 @@ class _Inspection:
                     junction = span.start if span.end == arc.end else span.end
                     contacts = {**options[0].contact_times, junction: arc.rule}
                     options.insert(0, options[0].rebuilt(contacts=contacts))
+                elif isinstance(arc.rule, int):
+                    heir = self._next_in_line(j, arc.rule, other_bound(bound), span.worst)
+                    options[:0] = [
+                        options[0].painted(i, arc.rule, span.start, span.end) for i in heir
+                    ]
                 elif arc.rule == "free" and self.shapes[j] != "curved":
                     # A singular arc is left before it saturates, or gives way to a bang arc.
                     start, end = span.narrowed(1.6)
@@ -166,6 +171,17 @@ class _Inspection:
                     options.append(structure.painted(j, bound, arc.start, arc.end))
                     options.append(structure.without(j, arc))
                 yield options
+
+    def _next_in_line(self, j: int, k: int, bound: Rule, time: float) -> list[int]:
+        """Of the others at `bound` that share supply k with control j, the nearest to leaving it."""
+        system, mode = self.system, self.structure.mode_at(time)
+        point = np.append(time, self.plan.at(np.array([time])))
+        slopes, uses = system.control_slopes(point, self.problem.data)
+        worth = (
+            slopes / np.abs(uses.reshape(system.nc, system.nu)[k]) * (1 if bound == "min" else -1)
+        )
+        sharing = [i for i in system.reach[k][1] if i != j and mode[i] == bound]
+        return sorted((i for i in sharing if np.isfinite(worth[i])), key=lambda i: -worth[i])[:1]
 
     def _fade(self, j: int, overshoot: Array, elements: slice) -> _Span | None:
         faint = self.plan.faint_levels[j]
@@ -260,6 +276,22 @@ class _Inspection:
         away: list[Rule] = [opposite, *(k for k in limits if j in self.system.reach[k][1])]
         if self.shapes[j] == "curved":
             return [structure.painted(j, rule, span.start, span.end) for rule in ("free", opposite)]
+        return [*self._overtaking(j, arc, span), *self._jumps(j, arc, span, away)]
+
+    def _overtaking(self, j: int, arc: Stretch, span: _Span) -> list[Structure]:
+        """Control j takes a supply over from the one that holds it, which takes j's bound."""
+        holders = [
+            (i, k)
+            for i, k in enumerate(self.structure.mode_at(span.worst))
+            if isinstance(k, int) and self.system.reach[k][0] == 0 and j in self.system.reach[k][1]
+        ]
+        ends = span.start, span.end
+        return [
+            self.structure.painted(j, k, *ends).painted(i, arc.rule, *ends) for i, k in holders[:1]
+        ]
+
+    def _jumps(self, j: int, arc: Stretch, span: _Span, away: list[Rule]) -> list[Structure]:
+        structure, opposite = self.structure, other_bound(arc.rule)
         width = span.end - span.start
         for edge, inner in ((span.start, span.end), (span.end, span.start)):
             if edge not in (arc.start, arc.end, *structure.dates.times):

@@ -14,6 +14,7 @@ from epidash.optimal.shooting.solution import HeldCandidate, grid_of, traced, wi
 from epidash.optimal.shooting.sqp import FINE, Iterate, improve, moved
 
 _WANTED_GAIN = 7e-6  # a little under the checks' tolerance
+_REACHED = 1e-6
 _MOST_LEVELS = 3_000
 _LARGEST_SPLIT = 6
 
@@ -74,7 +75,8 @@ def _repriced(plan: Trajectory) -> Trajectory:
     lower, upper, _ = problem.bounds_at(plan.nodes[..., 0])
     slopes, weights = system.control_slopes(plan.nodes, problem.data)
     weights = weights.reshape(*controls.shape[:2], system.nc, system.nu)
-    for k in np.flatnonzero(system.on_controls_alone & prices.any(axis=(0, 1))):
+    reached = plan.outcomes_at(plan.nodes)[2] > -_REACHED * plan.limit_scales
+    for k in np.flatnonzero(system.on_controls_alone & reached.any(axis=(0, 1))):
         own = weights[..., k, :]
         unpriced = slopes + prices[..., k, None] * own
         options = np.nan_to_num(unpriced / own, posinf=0, neginf=0).clip(0)
@@ -83,7 +85,9 @@ def _repriced(plan: Trajectory) -> Trajectory:
         gains = np.maximum(
             left * (upper - controls)[..., None, :], left * (lower - controls)[..., None, :]
         )
-        best = np.take_along_axis(options, gains.sum(-1).argmin(-1)[..., None], -1)[..., 0]
-        prices[..., k] = np.where(prices[..., k] > 0, best, 0)
+        # Of equally good prices the highest is that of the control in use, so it is smooth in time.
+        ranks = gains.sum(-1) - 1e-9 * options * plan.limit_scales[k]
+        best = np.take_along_axis(options, ranks.argmin(-1)[..., None], -1)[..., 0]
+        prices[..., k] = np.where(reached[..., k] | (prices[..., k] > 0), best, 0)
         slopes = unpriced - prices[..., k, None] * own
     return replace(plan, values=values)
