@@ -91,6 +91,8 @@ class Transcription:
         if len(self.system.free_states):  # a peak that the start sets leaves only a tie-break
             options["ipopt.tol"] = 1e-11
         options |= _WARM if self.method.warm else {}
+        if self.method.elastic:  # a fixed barrier lets its knots creep for twice as long
+            options["ipopt.mu_strategy"] = "adaptive"
         options["ipopt.max_iter"] = self.method.iterations or (100 if self.method.warm else 200)
         return Buffered(assemble(self.blocks.built(), options))
 

@@ -27,7 +27,7 @@ class Reversal:
     state: int
 
     def is_reached(self, problem: Problem, controls: Array) -> bool:
-        """Whether some of the `controls`, along the last axis, are at a narrowed bound or past it."""
+        """Whether any of the `controls`, along the last axis, is at or past a narrowed bound."""
         slack = 1e-3 * (self.upper - self.lower)
         above = (self.upper < problem.upper) & (controls > self.upper - slack)
         below = (self.lower > problem.lower) & (controls < self.lower + slack)

@@ -3,8 +3,8 @@
 They are X_i + Σ_j A_ij S_j X_j = C_i, where A is the Lobatto IIIA matrix and S_j is minus the
 element's length times the rates' slopes at node j. A dense solve costs (6·nz)³. But where every
 control is on a bound or a limit, the states do not depend on the costates, and nothing depends on a
-state that only counts. So a large system is solved one strongly connected block at a time, which for
-an age-structured model is several times as quick. The answer is the same.
+state that only counts. So a large system is solved one strongly connected block at a time, which
+for an age-structured model is several times as quick. The answer is the same.
 """
 
 from functools import lru_cache

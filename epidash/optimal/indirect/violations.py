@@ -173,7 +173,7 @@ class _Inspection:
                 yield options
 
     def _next_in_line(self, j: int, k: int, bound: Rule, time: float) -> list[int]:
-        """Of the others at `bound` that share supply k with control j, the nearest to leaving it."""
+        """Of the others at `bound` that share supply k with j, the nearest to leaving it."""
         system, mode = self.system, self.structure.mode_at(time)
         point = np.append(time, self.plan.at(np.array([time])))
         slopes, uses = system.control_slopes(point, self.problem.data)

@@ -35,10 +35,10 @@ _ERROR_WEIGHTS = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 5
 
 _STEPS_PER_CALL = 32
 _MOST_EXTRA_STEPS = 20_000
-_MOST_PASSES = 10
+_MOST_PASSES = 12
 _NEGLIGIBLE_STEP = 1e-8  # of the run
 _CLEARANCE = 1e-10  # of the latest time
-_LARGEST_SPLIT = 6
+_LARGEST_SPLIT, _BLIND_SPLIT = 6, 3
 _CVODES_OPTIONS: dict[str, Any] = {
     "reltol": 1e-9,
     "abstol": 1e-12,
@@ -131,6 +131,7 @@ class Integrator:
         )
         rows = np.concatenate([*parts, data[None].repeat(count, axis=0)], axis=1)
         jump, staged = slice(4, 4 + self._size), slice(4 + self._size, rows.shape[1] - len(data))
+        values, errors = start[None], jumps[:0]  # of the steps that need no repeating
         for attempt in range(_MOST_PASSES * (1 + self._rough)):
             steps = rows[element]
             time, h = steps[:, 0], steps[:, 1]
@@ -142,7 +143,9 @@ class Integrator:
                 steps[:, staged] += (basis @ changes[element]).reshape(len(h), -1)
             elif varies:
                 steps[:, staged] += (first_basis @ changes).reshape(len(h), -1)
-            values, errors = self._sweep(start, steps)
+            later, later_errors = self._sweep(values[-1], steps[len(errors) :])
+            values = np.concatenate([values[:-1], later]) if len(errors) else later
+            errors = np.concatenate([errors, later_errors]) if len(errors) else later_errors
             pieces = pieces_needed(values, errors, tolerance, floor)
             if self._rough and np.isfinite(values).all():
                 pieces[np.abs(h) < _NEGLIGIBLE_STEP * abs(knots[-1] - knots[0])] = 1
@@ -151,6 +154,12 @@ class Integrator:
                 starts = np.vstack([start, ends[:-1, -1]]) + jumps
                 at_stops = np.concatenate([starts[:, None], ends], axis=1)
                 return Steps(np.append(time, knots[-1]), values, at_stops)
+            if not np.isfinite(
+                values[-1]
+            ).all():  # the estimates after an unstable step say nothing
+                pieces = pieces.clip(max=_BLIND_SPLIT)
+            first = int(np.argmax(pieces > 1))
+            values, errors = values[: first + 1], errors[:first]
             if pieces.sum() > _MOST_EXTRA_STEPS + count * len(stops):
                 break
             parent, place = subdivide(pieces)

@@ -19,8 +19,10 @@ from epidash.optimal.indirect.settle import Candidate, settle
 from epidash.optimal.numerics.integrate import IntegrationError
 from epidash.optimal.search.progress import offer
 from epidash.optimal.search.refinements import FINE, may_ring, may_slope, refinements
+from epidash.optimal.search.stiff import pursued_again
 
 _MOST_RIVALS = 3
+_FEW_PHASES = 8
 _BRIEF = 0.2  # of a plan
 _OFF_A_KINK = 30.0  # tolerances; no finer grid closes such a gap, for want of the right costates
 CLOSE = 0.05  # a rival within this share of the best objective is worth showing
@@ -116,7 +118,9 @@ def polish(
             if thorough and _is_chattering(options[-1], plan):
                 return [*found, _as_it_stands(problem, solved, options[-1])]
             # A stiff plan needs many elements, so each of Newton's failures is dear.
-            attempts = int(not solved.method.sloped) if scales.stiff else 12 if thorough else 4
+            attempts = 12 if thorough else 4
+            if scales.stiff:
+                attempts = 2 * (len(options[-1].modes) <= _FEW_PHASES)
             tries = (_exact(problem, one, plan, attempts) for one in options)
             if exact := next(filter(None, tries), None):
                 offer(problem, exact.plan)
@@ -136,7 +140,7 @@ def polish(
             if pressing and len(plan.lengths) >= FINE:  # no finer grid will pass
                 break
             if _may_pass(solved, plan) or len(options[-1].modes) == 1 or riding:
-                found.append(_as_it_stands(problem, *unchecked))
+                found.append(_as_it_stands(problem, *unchecked, plan))
                 verdict = found[-1].verdict
                 if verdict.passed or (riding and verdict.worst > _OFF_A_KINK):
                     return found
@@ -183,13 +187,21 @@ def _is_chattering(structure: Structure, plan: Trajectory) -> bool:
 
 def solved_again(branch: Candidate, problem: Problem) -> Candidate | None:
     """A grid's plan carried over to a nearby problem; None if it fails a check that it passed."""
+
+    def is_as_good(moved: Candidate) -> bool:
+        return set(moved.verdict.failed) <= set(branch.verdict.failed)
+
     assert branch.solved is not None
     solved, plan, origin = branch.solved, branch.plan, branch.plan.problem
     count, stretch = len(solved.grid.shares), problem.span / origin.span
-    program = transcription_of(problem.system, count, replace(solved.method, warm=True))
     guess = replace(
         solved.grid, knots=origin.start_time + stretch * (solved.grid.knots - origin.start_time)
     )
+    if solved.scales.stiff:  # its sharp turns move too far for a fine mesh to follow
+        grid = pursued_again(problem, replace(solved, grid=guess))
+        found = polish(problem, grid, solved.scales, solved.aim, [], True) if grid.converged else []
+        return next((c for c in ranked(found) if is_as_good(c)), None)
+    program = transcription_of(problem.system, count, replace(solved.method, warm=True))
     try:
         for _ in range(2):  # the second time on a mesh that has moved with the junctions
             grid = program.solve(problem, guess, solved.scales, solved.aim, may_slope(plan, guess))
@@ -197,7 +209,7 @@ def solved_again(branch: Candidate, problem: Problem) -> Candidate | None:
                 return None
             plan = trace(problem, grid)
             moved = _as_it_stands(problem, replace(solved, grid=grid), detect(grid, plan))
-            if set(moved.verdict.failed) <= set(branch.verdict.failed):
+            if is_as_good(moved):
                 return moved
             guess = refined(plan, count)
     except IntegrationError:
@@ -205,8 +217,17 @@ def solved_again(branch: Candidate, problem: Problem) -> Candidate | None:
     return None
 
 
-def _as_it_stands(problem: Problem, solved: Solved, structure: Structure) -> Candidate:
+def _as_it_stands(
+    problem: Problem, solved: Solved, structure: Structure, traced: Trajectory | None = None
+) -> Candidate:
     grid = solved.grid
+    if (
+        traced
+        and solved.method.stages
+        and solved.method.sloped
+        and (verdict := verify(traced)).passed
+    ):
+        return Candidate(traced, structure, verdict, solved=solved)  # tracing again would be dear
     structure = _without_traces(structure, grid)
     tidied = _on_bounds(grid, structure)
     plan = trace(problem, tidied, accurate=True)

@@ -16,7 +16,7 @@ from epidash.optimal.search.stiff import faithful
 FINE = 150
 _SLOPED = Method(sloped=True)
 _ELASTIC = Method(warm=True, stages=3, elastic=True)
-_ACCURATE = Method(sloped=True, warm=True, stages=5, elastic=True, iterations=40)
+_ACCURATE = Method(sloped=True, warm=True, stages=5, elastic=True)
 
 # Each is a number of intervals, or None to split those of the last grid, and a method.
 _Ladder = tuple[tuple[int | None, Method], ...]

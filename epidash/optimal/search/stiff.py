@@ -43,6 +43,11 @@ def pursued(problem: Problem, simple: list[Trial], scales: Scales, aim: Aim) -> 
     return grids
 
 
+def pursued_again(problem: Problem, nearby: Solved) -> GridPlan:
+    """Where a nearby problem's solution leads."""
+    return _pursuit(problem, _remeshed(nearby.grid, _INTERVALS), nearby.scales, nearby.aim)[-1]
+
+
 def _pursuit(problem: Problem, guess: GridPlan, scales: Scales, aim: Aim) -> list[GridPlan]:
     """Each round's iterate. The last counts as converged if the objective has settled."""
     program, path = transcription_of(problem.system, _INTERVALS, _METHOD), [guess]
