@@ -2,15 +2,37 @@
 
 from pathlib import Path
 
+import numpy as np
 from numpy.polynomial import Polynomial
 
+from benchmarks.robustness import judge
 from epidash.model import builtin_model, builtin_names
 from epidash.optimal import solve
 from epidash.optimal.search import memory
-from epidash.scenario import load_scenario
+from epidash.scenario import load_scenario, read_scenario
 
 # A model with groups takes seconds to search, and has tests of its own.
 PLAIN_MODELS = [name for name in builtin_names() if not builtin_model(name).groupings]
+VACCINATION = """
+format = 1
+title = "Vaccination"
+time_unit = "days"
+horizon = "100"
+[parameters]
+most = 1000
+linear = 1
+square = 0
+[states]
+S = { initial = 0.99 }
+I = { initial = 0.01, infected = true }
+[controls]
+u = { min = 0, max = "most" }
+[dynamics]
+S = "-0.3*S*I - u*S"
+I = "0.3*S*I - 0.1*I"
+[cost]
+running = "I + linear*u + square*u^2"
+"""
 
 
 def unlike(name):
@@ -44,3 +66,25 @@ def kinds(result):
 
 def junctions(result):
     return sorted(arc["end"] for arcs in result.arcs.values() for arc in arcs[:-1])
+
+
+def variant(name, edits=None, **values):
+    path = Path(__file__).with_name("models") / f"{name}.toml"
+    source = VACCINATION if name == "vaccination" else path.read_text()
+    for old, new in (edits or {}).items():
+        assert old in source
+        source = source.replace(old, new)
+    return read_scenario({"model": {"source": source}}).changed(values)
+
+
+def optimal(scenario):
+    result = cold(scenario)
+    assert result.status == "optimal", result.message
+    return result
+
+
+def unbeaten(scenario):
+    """Optimal, repeated by another integrator, and not bettered by another method from there."""
+    result = optimal(scenario)
+    assert judge(scenario, result, np.random.default_rng(0), starts=1) == "optimal"
+    return result

@@ -1,60 +1,19 @@
 """Kinds of model that trip a solver, each with variants. The models are in models/."""
 
 from math import log
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from epidash.optimal import solve, solver
 from epidash.optimal.checks import verify
-from epidash.optimal.direct.starts import trials
-from epidash.optimal.direct.transcription import Aim
-from epidash.optimal.formulation.problem import Problem
 from epidash.optimal.formulation.trajectory import Trajectory
 from epidash.optimal.search import multistart
 from epidash.optimal.search.memory import RECENT
-from epidash.optimal.search.stiff import pursued
-from epidash.scenario import read_scenario
-from tests.optimal.solving import cold, kinds
+from tests.optimal.solving import cold, kinds, optimal, variant
 
 GATE = "u/(1+exp(a*(t-toff)))"
 EQUALITY = {'lo = { final = "R >= goal" }': "", "R <= goal": "R == goal"}
-VACCINATION = """
-format = 1
-title = "Vaccination"
-time_unit = "days"
-horizon = "100"
-[parameters]
-most = 1000
-linear = 1
-square = 0
-[states]
-S = { initial = 0.99 }
-I = { initial = 0.01, infected = true }
-[controls]
-u = { min = 0, max = "most" }
-[dynamics]
-S = "-0.3*S*I - u*S"
-I = "0.3*S*I - 0.1*I"
-[cost]
-running = "I + linear*u + square*u^2"
-"""
-
-
-def variant(name, edits=None, **values):
-    path = Path(__file__).with_name("models") / f"{name}.toml"
-    source = VACCINATION if name == "vaccination" else path.read_text()
-    for old, new in (edits or {}).items():
-        assert old in source
-        source = source.replace(old, new)
-    return read_scenario({"model": {"source": source}}).changed(values)
-
-
-def optimal(scenario):
-    result = cold(scenario)
-    assert result.status == "optimal", result.message
-    return result
 
 
 def least_peak(reproduction, susceptible):
@@ -154,10 +113,10 @@ def test_an_exact_target_is_met(edits):
     assert result.states["R"][-1] == pytest.approx(0.7, rel=1e-6)
 
 
-def test_a_failure_names_the_compartment_that_a_reversed_flow_drains(monkeypatch):
-    monkeypatch.setattr(multistart, "search", lambda *_: [])  # it leads nowhere here, but slowly
-    result = solve(variant("exact-target", R0=4.42))
-    assert result.status == "failed" and "takes E below zero" in result.message
+def test_a_failure_names_the_compartment_that_is_drained(monkeypatch):
+    monkeypatch.setattr(multistart, "search", lambda *_: [])
+    result = cold(variant("vaccination", {'0.1*I"': '0.1*I - u"', "linear*u": "0"}, most=0.01))
+    assert result.status == "failed" and "takes I below zero" in result.message
 
 
 def test_an_equality_may_press_from_either_side():
@@ -214,11 +173,3 @@ def test_a_compartment_that_goes_negative_is_pointed_out():
     day = float(result.message.split("zero at day ")[1].split(",")[0])
     assert day == pytest.approx(first, abs=2)
     assert "below zero" not in optimal(variant("vaccination", square=1)).message
-
-
-def test_a_plan_pursued_on_an_elastic_mesh_is_the_one_found_directly():
-    scenario = variant("time-gate")
-    problem = Problem.of(scenario)
-    grids = pursued(problem, *trials(problem), Aim())
-    assert all(grid.converged and grid.knots[-1] == pytest.approx(100) for grid in grids)
-    assert min(g.objective for g in grids) == pytest.approx(optimal(scenario).cost, rel=2e-3)

@@ -37,8 +37,8 @@ class Reversal:
 def reversal_of(problem: Problem) -> Reversal | None:
     """Each control is tried alone, at random states with one infected compartment empty.
 
-    Only a level that is the same at all of them counts. Otherwise the control removes people at a
-    rate of its own, which is harmless for as long as some are left.
+    It counts only if the inflow differs between them, and yet stops at the same level. Otherwise
+    the control removes people at a rate of its own, which is harmless while some are left.
     """
     system, infected = problem.system, np.array(problem.system.symbols.infected, dtype=np.intp)
     if system.symbols.bounds_vary or not len(infected):
@@ -50,20 +50,21 @@ def reversal_of(problem: Problem) -> Reversal | None:
     points = np.tile(probes, (len(infected), 1, 1))
     points[own, :, 1 + infected] = 0
 
-    def is_drained(j: int, level: Array | float) -> Array:
+    def inflows(j: int, level: Array | float) -> Array:
         moved = points.copy()
         moved[..., 1 + system.nx + j] = level
-        return np.asarray(system.paces(moved, problem.data)[0][own, :, infected] < 0)
+        return system.paces(moved, problem.data)[0][own, :, infected]
 
+    is_fed = np.ptp(inflows(0, problem.idle[0]), axis=1) > 0
     bounds, found = np.array([problem.lower, problem.upper]), None
     for side, j in np.ndindex(bounds.shape):
         idle, bound = problem.idle[j], bounds[side, j]
-        if idle == bound or not (drained := is_drained(j, bound).all(axis=1)).any():
+        if idle == bound or not (drained := is_fed & (inflows(j, bound) < 0).all(axis=1)).any():
             continue
         near, far = np.full((2, len(infected), _PROBES), [[[idle]], [[bound]]])
         for _ in range(_HALVINGS):
             middle = (near + far) / 2
-            near, far = np.where(is_drained(j, middle), [near, middle], [middle, far])
+            near, far = np.where(inflows(j, middle) < 0, [near, middle], [middle, far])
         ways = (near - idle) / (bound - idle)
         steady = drained & (np.ptp(ways, axis=1) < _SAME * ways[:, 0]) & (ways[:, 0] > _SAME)
         if steady.any():

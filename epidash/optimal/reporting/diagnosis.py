@@ -6,6 +6,7 @@ import numpy as np
 from epidash.optimal.direct.chattering import is_nonconcave
 from epidash.optimal.formulation.classification import classify
 from epidash.optimal.formulation.problem import Problem, positive_or_one
+from epidash.optimal.formulation.reversal import reversal_of
 from epidash.optimal.formulation.trajectory import Trajectory
 from epidash.optimal.indirect.crossings import ridden
 from epidash.optimal.indirect.settle import Candidate
@@ -63,19 +64,19 @@ def of_plan(best: Candidate, answer: Answer) -> str:
             parts.insert(0, f"{_ALREADY_THERE}, but carrying on lowers the cost.")
         if best.extremal is None and len(best.structure.modes) > 1:
             parts.append("Its switching times are only as fine as its grid.")
+        parts.append(left_out(best.plan.problem, answer))
     else:
         failed = best.verdict.failed
         parts = [
             f"The solver converged, but the plan failed the {' and '.join(failed)} "
             f"check{'s' if len(failed) > 1 else ''}, so it is not shown to be optimal.",
             _unbounded(best.plan)
-            or _at_a_reversal(best.plan, answer)
             or _along_a_kink(best.plan)
             or _chattering(best)
+            or _at_a_reversal(best.plan, answer)
             or _likely_reason(best),
         ]
-    notes = left_out(best.plan.problem, answer), negative_compartments(best.plan)
-    return " ".join(filter(None, [*parts, *notes]))
+    return " ".join(filter(None, [*parts, negative_compartments(best.plan)]))
 
 
 def left_out(problem: Problem, answer: Answer) -> str:
@@ -106,14 +107,14 @@ def _unbounded(plan: Trajectory) -> str:
 
 
 def _at_a_reversal(plan: Trajectory, answer: Answer) -> str:
-    problem, reversal = plan.problem, answer.left_out
+    problem, reversal = plan.problem, answer.left_out or reversal_of(plan.problem)
     if not (reversal and reversal.is_reached(problem, plan.values[..., problem.system.controls])):
         return ""
     label = list(problem.system.model.controls.values())[reversal.control].label
     bound = "max" if reversal.level > problem.idle[reversal.control] else "min"
     return (
-        f"It holds “{label}” at {figure(reversal.level)} for a time, and going further would pay. "
-        f"Make that the control's `{bound}`."
+        f"It takes “{label}” to {figure(reversal.level)}, past which a flow runs backwards, "
+        f"and going further would pay. Make that the control's `{bound}`."
     )
 
 

@@ -13,6 +13,7 @@ from epidash.optimal.indirect.settle import Candidate
 from epidash.optimal.numerics.batch import Array
 from epidash.optimal.numerics.integrate import IntegrationError
 from epidash.optimal.search.held import held_search, held_step
+from epidash.optimal.search.impossible import still_closest
 from epidash.optimal.search.large import MOST_COLLOCATED, is_large, large_search
 from epidash.optimal.search.memory import Answer
 from epidash.optimal.search.multistart import COARSE, multistart
@@ -47,7 +48,8 @@ def _short_of(reversal: Reversal, problem: Problem) -> Answer | None:
     A best plan that presses on the reversal is carried past it, if it then passes the checks.
     """
     try:
-        answer = _within_bounds(problem, *trials(problem, reversal))
+        simple, scales = trials(problem, reversal)
+        answer = _within_bounds(problem, simple, scales)
     except IntegrationError:
         return None
     found = answer.best or answer.attempt
@@ -56,7 +58,8 @@ def _short_of(reversal: Reversal, problem: Problem) -> Answer | None:
     if not reversal.is_reached(problem, _controls(found.plan)):
         return replace(answer, left_out=reversal)
     if answer.best is None:
-        return None
+        is_closest = answer.attempt and still_closest(problem, answer.attempt.grid, scales)
+        return replace(answer, left_out=reversal) if is_closest else None
     if answer.best.verdict.passed:
         return answer
     beyond = _released(answer.best)

@@ -81,6 +81,8 @@ def rough_optima(
             repeats = repeats + (not is_outside) if same else 0
             distinct = [other for other in distinct if other not in same]
             distinct.append(min(point, *same, key=_merit) if same else point)
+            if scales.stiff and same and min(distinct, key=_merit) is distinct[-1]:
+                break  # each start takes thousands of steps, and two have agreed on the best
     if not distinct:
         raise IntegrationError("the equations are too stiff for an explicit method")
     return sorted(distinct, key=_merit)

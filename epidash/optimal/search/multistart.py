@@ -8,6 +8,7 @@ from epidash.optimal.direct.starts import Trial
 from epidash.optimal.direct.trace import refined, trace
 from epidash.optimal.direct.transcription import Aim, GridPlan, Scales, transcription_of
 from epidash.optimal.formulation.problem import Problem
+from epidash.optimal.indirect.settle import Candidate
 from epidash.optimal.numerics.integrate import IntegrationError
 from epidash.optimal.search.feasibility import (
     MET,
@@ -72,7 +73,7 @@ def multistart(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
     # A simple policy with room to spare shows that the scenario is possible.
     if problem.system.nc and is_broken and not closest and not _has_room(problem, simple, scales):
         closest = least_breach(problem, starts, scales)
-    if closest and not (found and found[0].verdict.passed):
+    if closest and not (found and _shows_it_possible(found[0])):
         # The coarse grid may have met a limit that the true equations just miss.
         with suppress(IntegrationError):  # an attempt that blows up must not cost what was found
             closest = truly_closest(problem, closest, nearest, scales)
@@ -117,6 +118,11 @@ def _only_seems_on_target(problem: Problem, grid: GridPlan, scales: Scales) -> b
     except IntegrationError:
         return True
     return bool(breaches[~problem.system.on_path].max() > _FAR_OFF)
+
+
+def _shows_it_possible(best: Candidate) -> bool:
+    breach = next(c["value"] for c in best.verdict.checks if c["name"] == "constraints")
+    return best.verdict.passed or breach <= MET
 
 
 def _has_room(problem: Problem, simple: list[Trial], scales: Scales) -> bool:

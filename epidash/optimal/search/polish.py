@@ -41,6 +41,8 @@ def search(problem: Problem, grids: list[GridPlan], scales: Scales, aim: Aim) ->
         beaten = any(
             grid.objective > plan.objective + CLOSE * plan.objective_size for plan in passed
         )
+        if scales.stiff and passed:  # a pursuit's objective is only comparable with another's
+            beaten |= grid.objective > distinct[0].objective + CLOSE * passed[0].objective_size
         found += polish(problem, grid, scales, aim, passed, not beaten, seen)
     return ranked(found)
 
