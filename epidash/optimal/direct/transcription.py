@@ -87,7 +87,11 @@ class Transcription:
 
     @cached_property
     def ipopt(self) -> Buffered:
-        options = {"ipopt.tol": 1e-8, "ipopt.mu_init": 1e-2, "ipopt.max_cpu_time": 8.0}
+        options: dict[str, Any] = {
+            "ipopt.tol": 1e-8,
+            "ipopt.mu_init": 1e-2,
+            "ipopt.max_cpu_time": 8.0,
+        }
         if len(self.system.free_states):  # a peak that the start sets leaves only a tie-break
             options["ipopt.tol"] = 1e-11
         options |= _WARM if self.method.warm else {}

@@ -24,7 +24,7 @@ def solve_elements(slopes: Array, causes: Array) -> Array:
     nz = slopes.shape[-1]
     if nz <= _DENSE_UP_TO:
         return _dense(slopes, causes)
-    uses = slopes.any(axis=1)
+    uses = np.asarray(slopes.any(axis=1))
     is_coupled, effects = uses[:, : nz // 2, nz // 2 :].any(axis=(1, 2)), np.empty_like(causes)
     for chosen in filter(np.any, (is_coupled, ~is_coupled)):
         order, ends = _blocks(uses[chosen].any(axis=0).tobytes(), nz)

@@ -5,6 +5,7 @@ be wrong by orders of magnitude. So IPOPT is stopped early, again and again, and
 and the scales are taken afresh from its iterate.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,41 +28,58 @@ _METHOD = Method(stages=2, elastic=True, iterations=40)
 _CLOSER_INTERVALS, _CLOSER_ROUNDS = 90, 3
 _CLOSER = Method(warm=True, stages=3, elastic=True, iterations=40)
 _SETTLED, _AGREED = 3e-3, 1e-2  # relative changes in the objective
-_DEAR_ROUNDS = 8  # after so many in all, two starts that agree on the best objective are enough
+_SAME_STATES = 0.15  # a mean difference in their logarithms
+_DEAR_ROUNDS = 8  # after so many in all, two starts that lead to the best plan are enough
 
 
 def pursued(problem: Problem, simple: list[Trial], scales: Scales, aim: Aim) -> list[GridPlan]:
-    """Where each simple policy leads."""
-    grids: list[GridPlan] = []
+    """The distinct ends to which the simple policies lead."""
+    ends: list[GridPlan] = []
     rounds = 0
     for trial in simple:
-        path = _pursuit(problem, trial.on_grid(problem, scales, _INTERVALS), scales, aim)
-        grids, rounds = [*grids, path[-1]], rounds + len(path)
-        best, second, *_ = sorted([g.objective for g in grids if g.converged] + [np.inf] * 2)
-        if rounds > _DEAR_ROUNDS and second - best < _AGREED * abs(best):
+        grid = start = trial.on_grid(problem, scales, _INTERVALS)
+        joined = None
+        for grid in _pursuit(problem, start, scales, aim):
+            rounds += 1
+            if joined := next((end for end in ends if _has_joined(grid, end)), None):
+                break
+        if joined is None:
+            ends.append(grid)
+        elif rounds > _DEAR_ROUNDS and joined is min(
+            ends, key=lambda end: (not end.converged, end.objective)
+        ):
             break
-    return grids
+    return ends
+
+
+def _has_joined(grid: GridPlan, end: GridPlan) -> bool:
+    if not (end.converged and abs(grid.objective - end.objective) < _AGREED * abs(end.objective)):
+        return False
+    sizes = 1e-3 * positive_or_one(np.abs(end.states).max(axis=0))
+    own, other = np.arcsinh([resample(end.knots, grid.knots, grid.states), end.states] / sizes)
+    return bool(np.abs(own - other).mean(axis=0).max() < _SAME_STATES)
 
 
 def pursued_again(problem: Problem, nearby: Solved) -> GridPlan:
     """Where a nearby problem's solution leads."""
-    return _pursuit(problem, _remeshed(nearby.grid, _INTERVALS), nearby.scales, nearby.aim)[-1]
+    guess = _remeshed(nearby.grid, _INTERVALS)
+    return [guess, *_pursuit(problem, guess, nearby.scales, nearby.aim)][-1]
 
 
-def _pursuit(problem: Problem, guess: GridPlan, scales: Scales, aim: Aim) -> list[GridPlan]:
+def _pursuit(problem: Problem, guess: GridPlan, scales: Scales, aim: Aim) -> Iterator[GridPlan]:
     """Each round's iterate. The last counts as converged if the objective has settled."""
-    program, path = transcription_of(problem.system, _INTERVALS, _METHOD), [guess]
+    program, before = transcription_of(problem.system, _INTERVALS, _METHOD), np.inf
     scales = _with_logarithms(problem, scales, guess)
     for _ in range(_ROUNDS):
         grid = program.solve(problem, guess, scales, aim)
         if not np.isfinite(np.append(grid.states, grid.objective)).all():
-            break
-        change = abs(grid.objective - path[-1].objective)
-        if change < _SETTLED * max(abs(grid.objective), scales.objective):
-            return [*path, offer(problem, replace(grid, converged=True))]
-        path.append(offer(problem, grid))
-        guess, scales = _remeshed(grid, _INTERVALS), _grown(scales, grid)
-    return path
+            return
+        size = max(abs(grid.objective), scales.objective)
+        is_settled = abs(grid.objective - before) < _SETTLED * size
+        yield offer(problem, replace(grid, converged=grid.converged or is_settled))
+        if is_settled:
+            return
+        guess, scales, before = _remeshed(grid, _INTERVALS), _grown(scales, grid), grid.objective
 
 
 def faithful(problem: Problem, solved: Solved) -> Solved:
