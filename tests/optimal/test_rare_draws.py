@@ -48,6 +48,13 @@ def test_a_control_whose_effect_fades_out_has_no_singular_arc():
     assert kinds(unbeaten(drawn("wide-bound", 2, 3)))["sig"] == ["min", "max"]
 
 
+def test_a_supply_is_shared_out_rightly_after_the_epidemic_is_over():
+    result = optimal(drawn("six-ages", 5, 4))
+    turns = [result.arcs[f"v{age}"][-2] for age in reversed(range(6))]
+    assert {arc["kind"] for arc in turns} == {"boundary"}
+    assert [arc["end"] for arc in turns[:-1]] == [arc["start"] for arc in turns[1:]]
+
+
 def test_a_supply_passes_to_the_next_in_line_without_a_search():
     before = optimal(variant("six-ages", Rn=1.77))
     result = followed(variant("six-ages", Rn=1.86))
