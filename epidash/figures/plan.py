@@ -275,13 +275,22 @@ def _moving_bounds(model: Model, result: Json, name: str, row: str) -> list[Json
     return traces
 
 
+def _in_view(levels: list[float], low: float, high: float) -> tuple[float, float]:
+    """The bounds, or a part of the range between them if the plan keeps to a small one."""
+    least, most, span = min(levels), max(levels), high - low or 1
+    if shares := [share for share in (0.1, 0.25) if 0.01 < (most - low) / span < 0.8 * share]:
+        return low, low + shares[0] * span
+    if low < 0 < high and 1e-6 < (used := max(most, 0) - min(least, 0)) / span < 0.1:
+        step = 10 ** math.floor(math.log10(used))
+        ends = math.floor(round(min(least, 0) / step, 2)), math.ceil(round(max(most, 0) / step, 2))
+        return step * ends[0], step * ends[1]
+    return low, high
+
+
 def control_axis(model: Model, result: Json, name: str) -> Json:
     """An axis that spans the control's bounds, with room above for the arcs' names."""
-    control, (low, high) = model.controls[name], _bounds(model, result, name)
-    used = max(result["controls"][name]) - low
-    # For a control that keeps far below its capacity, the axis stops short of that.
-    shares = [share for share in (0.1, 0.25) if 0.01 < used / (high - low or 1) < 0.8 * share]
-    high = low + shares[0] * (high - low) if shares else high
+    control = model.controls[name]
+    low, high = _in_view(result["controls"][name], *_bounds(model, result, name))
     span = high - low or abs(high) or 1
     levels = sorted({low, (low + high) / 2, high})
     ticks: Json = {"tickvals": levels, "ticktext": [number(level, 3) for level in levels]}

@@ -98,6 +98,14 @@ def test_other_ways_of_writing_a_model(name):
     ]
 
 
+@pytest.mark.parametrize("bounds", ["min = -10, max = 20, idle = 0", "min = 0, max = 5", "min = 0"])
+def test_a_wide_bound_does_not_hide_the_infections(bounds):
+    source = scenario(
+        "EI", S=(0.99, "-(1-u)*S*I"), E=(0, "(1-u)*S*I - E"), I=(0.01, "E - 0.25*I")
+    ).model.source.replace("min = 0, max = 0.5", bounds)
+    assert threshold(load_scenario(source))["idle"]["R0"] == pytest.approx(3.96)
+
+
 def test_branching_progression_is_not_new_infection():
     model = scenario(
         "EAI",

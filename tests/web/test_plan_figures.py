@@ -6,11 +6,12 @@ import pytest
 
 from epidash.figures import palette
 from epidash.figures.base import by_magnitude
-from epidash.figures.plan import controls_figure, costates_figure, states_figure
+from epidash.figures.plan import control_axis, controls_figure, costates_figure, states_figure
 from epidash.model import builtin_model, builtin_names
 from epidash.model.bundles import bundles
 from epidash.model.totals import shown_compartments
 from epidash.scenario import presets
+from tests.optimal.solving import unlike
 
 # Machado, Oliveira and Fernandes (2009), doi:10.1109/TVCG.2009.113, at full severity.
 COLOUR_BLINDNESS = {
@@ -102,3 +103,13 @@ def test_lines_that_share_a_plot_differ_for_colour_blind_readers(theme, blindnes
                 first, second = (lab(hue, COLOUR_BLINDNESS[blindness]) for hue in hues)
                 is_dashed_apart = pair[0]["dash"] != pair[1]["dash"]
                 assert is_dashed_apart or np.linalg.norm(first - second) > 12, (model, pair)
+
+
+@pytest.mark.parametrize(
+    "levels, ticks",
+    [([0, 0.73], [0, 0.4, 0.8]), ([-1.2, 0.3], [-2, -0.5, 1]), ([-8, 9], [-10, 5, 20])],
+)
+def test_a_control_far_from_both_bounds_is_not_drawn_flat(levels, ticks):
+    scenario = unlike("exact-target")
+    result = {"scenario": scenario.to_json(), "controls": {"u": levels}}
+    assert control_axis(scenario.model, result, "u")["tickvals"] == pytest.approx(ticks)

@@ -21,9 +21,11 @@ def _trial_point(form: SymbolicModel) -> list[np.ndarray]:
     start = ca.Function("start", [form.p], [form.initial])(defaults).full().ravel()
     state = start + 1e-3 * (np.abs(start).max() or 1) * random.uniform(0.5, 1, len(start))
     values = np.where(defaults, defaults, 1e-2) * random.uniform(0.9, 1, len(defaults))
-    bounds = ca.Function("bounds", [form.t, form.p], [form.lower, form.upper])
-    low, high = (bound.full() for bound in bounds(0.1, values))
-    return [np.array(0.1), state, np.where(np.isinf(high), low + 1e-3, (low + high) / 2), values]
+    bounds = ca.Function("bounds", [form.t, form.p], [form.lower, form.upper, form.idle])
+    low, high, idle = (bound.full() for bound in bounds(0.1, values))
+    # Near idle, since far into a wide range a factor such as 1 - u has changed its sign.
+    controls = idle + ((low + high) / 2 - idle).clip(-1e-3, 1e-3)
+    return [np.array(0.1), state, controls, values]
 
 
 def carriers(form: SymbolicModel) -> list[int]:
