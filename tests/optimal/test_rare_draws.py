@@ -33,6 +33,11 @@ def test_an_epidemic_that_peaks_within_one_long_step_is_simulated():
     assert result.obstacle["reachable"] == pytest.approx(1 - (1 + np.log(r0 * (1 - i0))) / r0, 1e-4)
 
 
+def test_a_brief_curved_arc_is_listed_closely_enough_to_be_repeated():
+    result = unbeaten(drawn("just-impossible", 5, 20))
+    assert np.count_nonzero(result.controls["u"]) >= 24
+
+
 def test_a_clear_breach_on_a_flat_top_is_impossible():
     result = cold(drawn("hospital", 2, 25))
     assert result.status == "infeasible" and result.obstacle["constraint"] == "capacity"
@@ -48,8 +53,9 @@ def test_a_control_whose_effect_fades_out_has_no_singular_arc():
     assert kinds(unbeaten(drawn("wide-bound", 2, 3)))["sig"] == ["min", "max"]
 
 
-def test_a_supply_is_shared_out_rightly_after_the_epidemic_is_over():
-    result = optimal(drawn("six-ages", 5, 4))
+@pytest.mark.parametrize("number", [4, 17])
+def test_a_supply_is_shared_out_rightly_after_the_epidemic_is_over(number):
+    result = optimal(drawn("six-ages", 5, number))
     turns = [result.arcs[f"v{age}"][-2] for age in reversed(range(6))]
     assert {arc["kind"] for arc in turns} == {"boundary"}
     assert [arc["end"] for arc in turns[:-1]] == [arc["start"] for arc in turns[1:]]

@@ -21,8 +21,12 @@ from epidash.optimal.reporting.outcomes import Tally, measure_plan, tally_fields
 from epidash.optimal.reporting.words import describe_control, describe_price
 from epidash.optimal.result import Arc, ArcKind, GappedSeries, Limit, Series
 
-_POINTS_WANTED = 160
+_POINTS_WANTED, _CURVE_POINTS_WANTED = 160, 24
 _SAMPLINGS = {steps: between_samples(np.linspace(0, 1, steps + 1)) for steps in (1, 2, 4, 8, 16)}
+
+
+def _steps_for(points: int, elements: int) -> int:
+    return next((steps for steps in _SAMPLINGS if steps * elements >= points), max(_SAMPLINGS))
 
 
 class Sampler:
@@ -30,14 +34,17 @@ class Sampler:
 
     def __init__(self, plan: Trajectory, structure: Structure) -> None:
         problem, count = plan.problem, len(plan.lengths)
-        steps = next((steps for steps in _SAMPLINGS if steps * count >= _POINTS_WANTED), 16)
-        self._weights = _SAMPLINGS[steps]
         controls = plan.values[..., problem.system.controls]
+        # The few elements on which a control curves must not be starved by a long, quiet tail.
+        curves = (np.ptp(controls, axis=1) > 1e-3 * plan.control_ranges).any(axis=1)
+        usual = _steps_for(_POINTS_WANTED, count)
+        steps = max(usual, _steps_for(_CURVE_POINTS_WANTED, curves.sum()) * curves.any())
+        self._weights = _SAMPLINGS[steps]
         gaps = np.abs(controls[1:, 0] - controls[:-1, -1]) > 1e-6 * plan.control_ranges
         jumps = gaps.any(axis=1) | np.isin(
             plan.knots[1:-1], [*structure.times, *problem.timetable.jumps]
         )
-        self._kept = np.ones((count, steps + 1), dtype=bool)
+        self._kept = curves[:, None] | (np.arange(steps + 1) % (steps // usual) == 0)
         self._kept[:-1, -1] = jumps
         times = plan.knots[:-1, None] * (1 - SAMPLES) + plan.knots[1:, None] * SAMPLES
         self.time = self(times[..., None])[:, 0]

@@ -13,6 +13,7 @@ from epidash.optimal.indirect.mesh import Extremal, elements_needed
 from epidash.optimal.indirect.prediction import predicted, with_trail
 from epidash.optimal.indirect.settle import Candidate, settle, settle_unchanged
 from epidash.optimal.search.held import held_step
+from epidash.optimal.search.large import FEWEST_STATES
 from epidash.optimal.search.memory import Answer
 from epidash.optimal.search.polish import ranked, solved_again, ties
 from epidash.optimal.shooting.solution import HeldCandidate
@@ -109,6 +110,8 @@ def _step(branch: Candidate, problem: Problem) -> Candidate | None:
     if ready and ready is branch.extremal and branch.complete:
         ahead = predicted(ready, problem)
         moved = settle_unchanged(problem, ahead) if ahead else None
+    elif ready and not branch.complete and problem.system.nx >= FEWEST_STATES:
+        moved = settle(problem, [structure], plan, 1, ready)  # mending has failed, and is dear
     moved = moved or settle(problem, [structure], plan, attempts=5, ready=ready)
     if moved and moved.extremal and branch.extremal:
         moved = replace(moved, extremal=with_trail(moved.extremal, branch.extremal))

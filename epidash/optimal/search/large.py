@@ -21,14 +21,14 @@ from epidash.optimal.shooting.refinement import on_finer_periods
 from epidash.optimal.shooting.solution import grid_of
 from epidash.optimal.shooting.sqp import FAIR, FINE, Iterate, improve, moved
 
-_FEWEST_STATES = 8
+FEWEST_STATES = 8
 MOST_COLLOCATED = 30  # states; past this, IPOPT on a fine grid would take minutes
 _PERIODS = 60
 _MOST_RIVALS = 3
 
 
 def is_large(problem: Problem, scales: Scales) -> bool:
-    return problem.system.nx >= _FEWEST_STATES and not scales.stiff
+    return problem.system.nx >= FEWEST_STATES and not scales.stiff
 
 
 def large_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:

@@ -23,7 +23,7 @@ from epidash.optimal.search.refinements import FINE, may_ring, may_slope, refine
 from epidash.optimal.search.stiff import pursued_again
 
 _MOST_RIVALS = 3
-_FEW_PHASES, _PHASES_PER_CONTROL = 8, 2
+_FEW_PHASES = 8
 _BRIEF = 0.2  # of a plan
 _OFF_A_KINK = 30.0  # tolerances; no finer grid closes such a gap, for want of the right costates
 CLOSE = 0.05  # a rival within this share of the best objective is worth showing
@@ -167,9 +167,8 @@ def exact_from(problem: Problem, grid: GridPlan) -> Candidate | None:
     plan = trace(problem, grid)
     literal = detect(grid, plan, literal=True)
     options = dict.fromkeys([_without_brief_sharing(literal), literal, *readings(grid, plan)])
-    ranked_arcs = by_priority(literal, plan)
-    if ranked_arcs and len(ranked_arcs.modes) <= _PHASES_PER_CONTROL * problem.system.nu:
-        options = {ranked_arcs: None} | options  # more would mean that controls take turns
+    if (served := by_priority(literal, plan)) and (found := _exact(problem, *served, attempts=5)):
+        return found
     tries = (_exact(problem, structure, plan, attempts=5) for structure in options)
     return next(filter(None, tries), None)
 
