@@ -49,6 +49,8 @@ OTHER_MODELS = {
 # As written, two cases often have no proper best plan, and epidash says what to change.
 BOUNDED = {"exact-target": ("max = 20", "max = 1")}
 REVIEWED = ("two-group-lockdown",)
+SLOW_TO_JUDGE, THEIR_TURN = ("six-ages", "stiff-hiv"), 4  # drawn in only one round of so many
+JUDGING = 5  # times the patience with a solve
 
 
 def slider_value(parameter: Parameter, position: float) -> float:
@@ -211,13 +213,14 @@ class Point:
 def examine(name: str, number: int, options: Any) -> Point:
     scenario, status, seconds = {}, None, options.patience
     work = in_new_process(
-        stages, name, number, options, patience=options.patience, method="forkserver"
+        stages, name, number, options, patience=JUDGING * options.patience, method="forkserver"
     )
     try:
         with closing(work):
             scenario = next(work)
             status, seconds = next(work)
-            ruling = next(work)
+            is_late = seconds > options.patience
+            ruling = Ruling("no answer", f"it took {seconds:.0f} s") if is_late else next(work)
     except Lost as error:
         ruling = Ruling(f"{status} but not judged" if status else "no answer", str(error))
     if ruling.verdict not in RIGHT:
@@ -260,7 +263,7 @@ def main() -> None:
     parser.add_argument("--starts", type=int, default=3, help="random rivals for each point")
     parser.add_argument("--as-written", action="store_true", help="without the advised changes")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--patience", type=float, default=60, help="seconds to solve, or to judge")
+    parser.add_argument("--patience", type=float, default=60, help="seconds for each solve")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_args()
     # A model with groups is too large for the rivals. The benchmark `countries` covers it.
@@ -280,6 +283,7 @@ def main() -> None:
             threads.submit(in_time, name, number)
             for number in (numbers if options.point is None else [options.point])
             for name in names
+            if number % THEIR_TURN == 0 or name not in SLOW_TO_JUDGE or name in options.models
         ]
     points = [point for call in calls if (point := call.result())]
     print(f"\n{len(points)} of {len(calls)} points were begun in time.")
