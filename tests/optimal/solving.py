@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-import numpy as np
 from numpy.polynomial import Polynomial
 
-from benchmarks.robustness import judge
 from epidash.model import builtin_model, builtin_names
 from epidash.optimal import solve
 from epidash.optimal.search import memory
@@ -80,11 +78,4 @@ def variant(name, edits=None, **values):
 def optimal(scenario):
     result = cold(scenario)
     assert result.status == "optimal", result.message
-    return result
-
-
-def unbeaten(scenario):
-    """Optimal, repeated by another integrator, and not bettered by another method from there."""
-    result = optimal(scenario)
-    assert judge(scenario, result, np.random.default_rng(0), starts=1) == "optimal"
     return result

@@ -5,14 +5,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.robustness import scenario_at
+from benchmarks.robustness import judge, scenario_at
 from epidash.optimal.indirect.elements import solve_elements
 from epidash.optimal.numerics import lobatto
-from tests.optimal.solving import cold, followed, kinds, optimal, unbeaten, variant
+from tests.optimal.solving import cold, followed, kinds, optimal, variant
 
 
 def drawn(name, seed, number):
     return scenario_at(name, number, seed, timed_share=0.3)[0]
+
+
+def unbeaten(scenario):
+    """Optimal, repeated by another integrator, and not bettered by another method from there."""
+    result = optimal(scenario)
+    assert judge(scenario, result, np.random.default_rng(0), starts=1) == "optimal"
+    return result
 
 
 def test_a_brief_arc_along_a_second_order_limit_is_found():
