@@ -175,14 +175,22 @@ def refined(
     return GridPlan(knots, plan.at(knots)[:, system.states], np.stack([shares, shares], axis=1))
 
 
+def pieces_for(gains: Array, wanted: float) -> Array:
+    """Into how many pieces to cut each interval, so that the `gains` forgone add up to `wanted`.
+
+    An interval's gain falls at least as the square of its pieces' length.
+    """
+    roots = np.cbrt(gains)
+    return np.asarray(np.ceil(roots * np.sqrt(roots.sum() / wanted) - 0.3))
+
+
 def split(grid: GridPlan, plan: Trajectory) -> GridPlan:
     """`grid`, with intervals cut where its traced `plan` is too curved, or forgoes much.
 
     The other knots stay, so those that have settled on a switch are not lost.
     """
     gains = forgone_gain(plan).clip(0)
-    roots = np.cbrt(gains)  # an interval's gain falls at least as the square of its length
-    by_gain = np.ceil(roots * np.sqrt(roots.sum() / max(_WANTED_GAIN, gains.sum() / 5)) - 0.3)
+    by_gain = pieces_for(gains, max(_WANTED_GAIN, gains.sum() / 5))
     by_fit = np.ceil(elements_needed(plan, _SPLIT_FIT))
     pieces = np.fmax(np.fmin(by_fit, 4), np.fmin(by_gain, 2)).clip(1).astype(np.intp)
     parent, place = subdivide(pieces)

@@ -2,7 +2,7 @@
 
 A model may allow u = 20 in (1 - u)·β·S·I and only mean that u is not bounded. Past u = 1 infection
 runs backwards, and a plan can cancel the infectious with a negative number of the exposed. Such a
-plan is cheap, means nothing, and is too sensitive for any integrator to repeat.
+plan is cheap, means nothing, and is often too sensitive for an integrator to repeat.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epidash.optimal.formulation.problem import Problem
+from epidash.optimal.formulation.trajectory import Trajectory
 from epidash.optimal.numerics.batch import Array
 
 _PROBES, _HALVINGS = 4, 50
@@ -26,9 +27,10 @@ class Reversal:
     level: float
     state: int
 
-    def is_reached(self, problem: Problem, controls: Array) -> bool:
-        """Whether any of the `controls`, along the last axis, is at or past a narrowed bound."""
-        slack = 1e-3 * (self.upper - self.lower)
+    def is_reached(self, plan: Trajectory) -> bool:
+        """Whether some control is ever at or past a narrowed bound."""
+        problem, slack = plan.problem, 1e-3 * (self.upper - self.lower)
+        controls = plan.values[..., problem.system.controls]
         above = (self.upper < problem.upper) & (controls > self.upper - slack)
         below = (self.lower > problem.lower) & (controls < self.lower + slack)
         return bool((above | below).any())

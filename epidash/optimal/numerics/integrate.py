@@ -154,9 +154,8 @@ class Integrator:
                 starts = np.vstack([start, ends[:-1, -1]]) + jumps
                 at_stops = np.concatenate([starts[:, None], ends], axis=1)
                 return Steps(np.append(time, knots[-1]), values, at_stops)
-            if not np.isfinite(
-                values[-1]
-            ).all():  # the estimates after an unstable step say nothing
+            # The estimates after an unstable step say nothing.
+            if not np.isfinite(values[-1]).all():
                 pieces = pieces.clip(max=_BLIND_SPLIT)
             first = int(np.argmax(pieces > 1))
             values, errors = values[: first + 1], errors[:first]

@@ -6,7 +6,7 @@ import numpy as np
 from epidash.optimal.direct.chattering import is_nonconcave
 from epidash.optimal.formulation.classification import classify
 from epidash.optimal.formulation.problem import Problem, positive_or_one
-from epidash.optimal.formulation.reversal import reversal_of
+from epidash.optimal.formulation.reversal import Reversal, reversal_of
 from epidash.optimal.formulation.trajectory import Trajectory
 from epidash.optimal.indirect.crossings import ridden
 from epidash.optimal.indirect.settle import Candidate
@@ -83,12 +83,18 @@ def left_out(problem: Problem, answer: Answer) -> str:
     """What the search did not try, if anything."""
     if not (reversal := answer.left_out):
         return ""
-    label = list(problem.system.model.controls.values())[reversal.control].label
-    side = "above" if reversal.level > problem.idle[reversal.control] else "below"
+    label, side, _ = _reversal_words(problem, reversal)
     return (
         f"Plans with “{label}” {side} {figure(reversal.level)} were not searched: there a flow "
         f"runs backwards, and {problem.system.symbols.state_names[reversal.state]} can go negative."
     )
+
+
+def _reversal_words(problem: Problem, reversal: Reversal) -> tuple[str, str, str]:
+    """The control's label, the side on which its flow reverses, and its bound on that side."""
+    label = list(problem.system.model.controls.values())[reversal.control].label
+    is_above = reversal.level > problem.idle[reversal.control]
+    return (label, "above", "max") if is_above else (label, "below", "min")
 
 
 def _when(plan: Trajectory, time: float) -> str:
@@ -108,10 +114,9 @@ def _unbounded(plan: Trajectory) -> str:
 
 def _at_a_reversal(plan: Trajectory, answer: Answer) -> str:
     problem, reversal = plan.problem, answer.left_out or reversal_of(plan.problem)
-    if not (reversal and reversal.is_reached(problem, plan.values[..., problem.system.controls])):
+    if not (reversal and reversal.is_reached(plan)):
         return ""
-    label = list(problem.system.model.controls.values())[reversal.control].label
-    bound = "max" if reversal.level > problem.idle[reversal.control] else "min"
+    label, _, bound = _reversal_words(problem, reversal)
     return (
         f"It takes “{label}” to {figure(reversal.level)}, past which a flow runs backwards, "
         f"and going further would pay. Make that the control's `{bound}`."

@@ -8,9 +8,7 @@ from epidash.optimal.direct.trace import refined
 from epidash.optimal.direct.transcription import Aim, Scales, transcription_of
 from epidash.optimal.formulation.problem import Problem
 from epidash.optimal.formulation.reversal import Reversal, reversal_of
-from epidash.optimal.formulation.trajectory import Trajectory
 from epidash.optimal.indirect.settle import Candidate
-from epidash.optimal.numerics.batch import Array
 from epidash.optimal.numerics.integrate import IntegrationError
 from epidash.optimal.search.held import held_search, held_step
 from epidash.optimal.search.impossible import still_closest
@@ -55,7 +53,7 @@ def _short_of(reversal: Reversal, problem: Problem) -> Answer | None:
     found = answer.best or answer.attempt
     if found is None or _is_held_back(answer):
         return None
-    if not reversal.is_reached(problem, _controls(found.plan)):
+    if not reversal.is_reached(found.plan):
         return replace(answer, left_out=reversal)
     if answer.best is None:
         is_closest = answer.attempt and still_closest(problem, answer.attempt.grid, scales)
@@ -81,11 +79,10 @@ def _released(best: Candidate) -> Candidate | None:
 
 def _is_held_back(answer: Answer) -> bool:
     found = answer.best or answer.attempt
-    return bool(found and found.plan.problem.on_working_bound(_controls(found.plan)))
-
-
-def _controls(plan: Trajectory) -> Array:
-    return plan.values[..., plan.problem.system.controls]
+    if found is None:
+        return False
+    problem = found.plan.problem
+    return bool(problem.on_working_bound(found.plan.values[..., problem.system.controls]))
 
 
 def _within_bounds(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:

@@ -34,7 +34,7 @@ def is_large(problem: Problem, scales: Scales) -> bool:
 def large_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answer:
     """The local optima reached from several starts. It is empty if none keeps the limits."""
     offer(problem, min(simple, key=lambda trial: (trial.breach, trial.objective)))
-    periods = _even_periods(problem).short_of(scales.reversal)
+    periods = _even_periods(problem, scales)
     found: list[Candidate] = []
     seen: list[float] = []
     for point in rough_optima(problem, periods, simple, scales)[:_MOST_RIVALS]:
@@ -52,7 +52,7 @@ def large_search(problem: Problem, simple: list[Trial], scales: Scales) -> Answe
 
 def rough_grids(problem: Problem, simple: list[Trial], scales: Scales) -> list[GridPlan]:
     """The best few optima of held levels that keep the limits, as guesses for collocation."""
-    periods = _even_periods(problem).short_of(scales.reversal)
+    periods = _even_periods(problem, scales)
     grids: list[GridPlan] = []
     with suppress(IntegrationError):
         for point in rough_optima(problem, periods, simple, scales)[:_MOST_RIVALS]:
@@ -70,7 +70,7 @@ def rough_grids(problem: Problem, simple: list[Trial], scales: Scales) -> list[G
 
 def shot_attempt(problem: Problem, simple: list[Trial], scales: Scales) -> Attempt | None:
     """The closest that held levels come to the limits, if no free ones could come closer."""
-    periods = _even_periods(problem).short_of(scales.reversal)
+    periods = _even_periods(problem, scales)
     with suppress(IntegrationError):
         point = improve(
             moved(rough_optima(problem, periods, simple, scales)[0], problem, periods), FAIR
@@ -79,9 +79,10 @@ def shot_attempt(problem: Problem, simple: list[Trial], scales: Scales) -> Attem
     return None
 
 
-def _even_periods(problem: Problem) -> Periods:
+def _even_periods(problem: Problem, scales: Scales) -> Periods:
     even = np.linspace(max(problem.start_time, problem.delay), problem.horizon, _PERIODS + 1)
-    return replace(Periods.between(problem, np.append(even, problem.timetable.jumps)), centred=True)
+    periods = Periods.between(problem, np.append(even, problem.timetable.jumps))
+    return replace(periods, centred=True).short_of(scales.reversal)
 
 
 def _strict(point: Iterate) -> Iterate:

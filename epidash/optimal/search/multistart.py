@@ -101,8 +101,12 @@ def _coarse_optima(
         return pursued(problem, simple, scales, aim)
 
     methods: list[Callable[[], list[GridPlan]]] = [collocated, restarted]
+    if scales.stiff:
+        methods.reverse()
+    elif may_ring(problem):
+        methods.insert(0, shot)
     grids: list[GridPlan] = []
-    for method in methods[::-1] if scales.stiff else [shot] * may_ring(problem) + methods:
+    for method in methods:
         grids += method()
         if any(grid.converged for grid in grids):
             break

@@ -138,8 +138,7 @@ def polish(
             unchecked = solved, options[-1]
             # With no junction to place, a finer grid would add nothing.
             riding = len(plan.lengths) >= FINE and ridden(plan) is not None
-            controls = plan.values[..., problem.system.controls]
-            pressing = scales.reversal and scales.reversal.is_reached(problem, controls)
+            pressing = scales.reversal and scales.reversal.is_reached(plan)
             if pressing and len(plan.lengths) >= FINE:  # no finer grid will pass
                 break
             if _may_pass(solved, plan) or len(options[-1].modes) == 1 or riding:
@@ -166,9 +165,9 @@ def exact_from(problem: Problem, grid: GridPlan) -> Candidate | None:
     """The exact solution that a grid's stands for, if that is found without a finer grid."""
     plan = trace(problem, grid)
     literal = detect(grid, plan, literal=True)
-    options = dict.fromkeys([_without_brief_sharing(literal), literal, *readings(grid, plan)])
     if (served := by_priority(literal, plan)) and (found := _exact(problem, *served, attempts=5)):
         return found
+    options = dict.fromkeys([_without_brief_sharing(literal), literal, *readings(grid, plan)])
     tries = (_exact(problem, structure, plan, attempts=5) for structure in options)
     return next(filter(None, tries), None)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from epidash.optimal.checks import forgone_gain, verify
 from epidash.optimal.direct.detect import rough_structure
+from epidash.optimal.direct.trace import pieces_for
 from epidash.optimal.formulation.trajectory import Trajectory
 from epidash.optimal.numerics.batch import Array
 from epidash.optimal.numerics.integrate import subdivide
@@ -51,9 +52,8 @@ def _split(point: Iterate, losses: Array) -> Array:
     """New edges that share the wanted gain out evenly. Settled neighbours at one level merge."""
     periods, levels = point.shot.periods, point.shot.levels
     losses = np.pad(losses, (0, len(levels) - len(losses)))
-    roots = np.cbrt(losses)
-    pieces = np.ceil(roots * np.sqrt(roots.sum() / (0.7 * _WANTED_GAIN)) - 0.3)
-    parent, place = subdivide(pieces := pieces.clip(1, _LARGEST_SPLIT).astype(np.intp))
+    pieces = pieces_for(losses, 0.7 * _WANTED_GAIN).clip(1, _LARGEST_SPLIT).astype(np.intp)
+    parent, place = subdivide(pieces)
     edges = periods.edges[parent] + place * (np.diff(periods.edges) / pieces)[parent]
     stirring = np.append((np.diff(levels, axis=0) != 0).any(axis=1), False) | (losses > 1e-9)
     kept = np.convolve(stirring, np.ones(5), "same")[: len(levels)] > 0
