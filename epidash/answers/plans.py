@@ -8,6 +8,7 @@ from epidash.answers.answer import Answer, Columns, Figures, Outcomes, Series, S
 from epidash.answers.plotting import one_above
 from epidash.documents import Json
 from epidash.figures import beat, plan
+from epidash.figures.controls import controls_figure
 from epidash.figures.dating import on_calendar
 from epidash.figures.sensitivity import steps_figure
 from epidash.scenario import Scenario
@@ -44,7 +45,7 @@ class Result(optimal.Result, Shown):
             return on_calendar(scenario, plan.states_figure(model, result))
 
         def controls() -> Json:
-            return on_calendar(scenario, plan.controls_figure(model, result, switching=False))
+            return on_calendar(scenario, controls_figure(model, result, switching=False))
 
         figures = {"plan": lambda: one_above(states(), controls())}
         figures |= {"states": states, "controls": controls}

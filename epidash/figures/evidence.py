@@ -7,15 +7,8 @@ from epidash.documents import Json
 from epidash.figures import palette
 from epidash.figures.arcs import plan_arcs
 from epidash.figures.base import UNLISTED, Values, axis, figure, line, markers, panel, stacked
-from epidash.figures.plan import (
-    WIDE_MARGIN,
-    arc_shapes,
-    control_axis,
-    goal_size,
-    group_lines,
-    plan_time,
-    quantity,
-)
+from epidash.figures.controls import WIDE_MARGIN, arc_shapes, control_axis
+from epidash.figures.plan import goal_size, group_lines, plan_time, quantity
 from epidash.model import Model
 from epidash.model.bundles import Bundle, bundles
 from epidash.wording.limits import limit_title

@@ -10,8 +10,9 @@ from epidash.analysis.allowed import clear_of_jumps
 from epidash.documents import Json
 from epidash.figures import palette
 from epidash.figures.base import Values, axis, figure, line, markers, panel, plain, stacked
+from epidash.figures.controls import WIDE_MARGIN
 from epidash.figures.panels import titled_panels
-from epidash.figures.plan import WIDE_MARGIN, idle_look, linear_axis, plan_time, shared_unit
+from epidash.figures.plan import idle_look, linear_axis, plan_time, shared_unit
 from epidash.model import COST, Expression, Model
 from epidash.model.bundles import Bundle, bundles
 from epidash.model.goal import capped_outcome, outcome_words

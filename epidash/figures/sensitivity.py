@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from epidash.documents import Json
 from epidash.figures import palette
 from epidash.figures.base import axis, figure, panel, plain, shortened, stacked
-from epidash.figures.plan import WIDE_MARGIN, control_axis, controls_figure, plan_time, quantity
+from epidash.figures.controls import WIDE_MARGIN, control_axis, controls_figure
+from epidash.figures.plan import plan_time, quantity
 from epidash.model import Model
 from epidash.model.bundles import grouped
 from epidash.wording.quantities import label, signed

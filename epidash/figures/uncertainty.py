@@ -8,7 +8,7 @@ from epidash.documents import Json
 from epidash.figures import palette
 from epidash.figures.amounts import amount_axis, limit_traces, log_axis
 from epidash.figures.base import UNLISTED, figure, line, markers, panel, time_axis
-from epidash.figures.plan import control_axis, controls_figure
+from epidash.figures.controls import control_axis, controls_figure
 from epidash.model import Constraint, Model
 from epidash.model.bundles import bundles
 from epidash.model.totals import total_words

@@ -13,7 +13,8 @@ import pytest
 import epidash
 from epidash.answers import KINDS, answer_to
 from epidash.answers.fields import fields_of
-from epidash.figures.plan import controls_figure, states_figure
+from epidash.figures.controls import controls_figure
+from epidash.figures.plan import states_figure
 from epidash.model import builtin_model
 from epidash.scenario import read_link, read_scenario
 from epidash.service import FailedError

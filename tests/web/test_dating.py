@@ -7,7 +7,7 @@ import pytest
 from epidash import optimal
 from epidash.figures import dating
 from epidash.figures.base import figure, line, time_axis
-from epidash.figures.plan import controls_figure
+from epidash.figures.controls import controls_figure
 from epidash.scenario import load_scenario, read_scenario
 
 

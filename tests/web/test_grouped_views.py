@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from epidash.analysis.announcement import dated_plan, period_table
-from epidash.figures.plan import controls_figure, states_figure
+from epidash.figures.controls import controls_figure
+from epidash.figures.plan import states_figure
 from epidash.optimal import solve
 from epidash.scenario import Link, read_scenario, write_link
 from epidash.service.tasks import find_task

@@ -6,7 +6,8 @@ import pytest
 
 from epidash.figures import palette
 from epidash.figures.base import by_magnitude
-from epidash.figures.plan import control_axis, controls_figure, costates_figure, states_figure
+from epidash.figures.controls import control_axis, controls_figure
+from epidash.figures.plan import costates_figure, states_figure
 from epidash.model import builtin_model, builtin_names
 from epidash.model.bundles import bundles
 from epidash.model.totals import shown_compartments

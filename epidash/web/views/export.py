@@ -5,8 +5,9 @@ from typing import Any
 from dash import html
 
 from epidash.errors import InputError
+from epidash.figures.controls import controls_figure
 from epidash.figures.dating import on_calendar
-from epidash.figures.plan import controls_figure, states_figure
+from epidash.figures.plan import states_figure
 from epidash.scenario import read_scenario_file
 from epidash.scenario.sources import FILE_BYTES
 from epidash.web import widgets as ui

@@ -13,9 +13,9 @@ from epidash.analysis.pareto.axes import (
 )
 from epidash.documents import Json
 from epidash.errors import InputError
+from epidash.figures.controls import controls_figure
 from epidash.figures.dating import dated_plan, on_calendar
 from epidash.figures.pareto import by_weight_figure, front_figure, is_in_reach, price_figure
-from epidash.figures.plan import controls_figure
 from epidash.model import COST
 from epidash.model.goal import cap_label
 from epidash.scenario import Scenario

@@ -9,8 +9,8 @@ from epidash.analysis.allowed import is_timed
 from epidash.analysis.outcomes import minimised, values_of
 from epidash.analysis.schedule import held_steps
 from epidash.documents import Json
+from epidash.figures.controls import controls_figure
 from epidash.figures.dating import dated_plan, on_calendar, period_table, when
-from epidash.figures.plan import controls_figure
 from epidash.figures.sensitivity import steps_figure
 from epidash.model.bundles import grouped
 from epidash.web import widgets as ui

@@ -11,6 +11,7 @@ from epidash.documents import Json
 from epidash.figures import palette
 from epidash.figures import plan as figures
 from epidash.figures.arcs import shown_kinds
+from epidash.figures.controls import MANY_CONTROLS, controls_figure, without_fixed_controls
 from epidash.figures.dating import dated_plan, dated_words, on_calendar, period_table, when
 from epidash.figures.limits import limits_figure
 from epidash.figures.past import past_of, with_past
@@ -53,7 +54,7 @@ def plan_in_words(model: Model, heading: str, plan: Json, *remarks: Children) ->
         dot = ui.swatch(palette.colour(model, name))
         lines.append(html.P([dot, html.Strong(f"{title}: "), words.removeprefix(f"{title}: ")]))
     body: Children = lines
-    if len(lines) > figures.MANY_CONTROLS:  # or the words would push the plots off the screen
+    if len(lines) > MANY_CONTROLS:  # or the words would push the plots off the screen
         body = ui.details(f"In words, for each of the {len(lines)} controls", body)
     return html.Div(ui.flat(html.H2(heading), body, *remarks), className="plan")
 
@@ -109,7 +110,7 @@ def _alternatives(page: Page, result: Json) -> Children:
     model, cards = page.model, []
     for rank, other in enumerate(result["alternatives"] if page.flag(_RIVALS) else []):
         drawn = result | other | {"limits": {}}
-        figure = figures.controls_figure(model, drawn, switching=False)
+        figure = controls_figure(model, drawn, switching=False)
         time = duration(other["final_time"], model, 3)
         heading = f"{cost_title(model)} {number(other['cost'])}, in {time}"
         if aim := page.scenario.minimise:
@@ -200,7 +201,7 @@ def _states_plot(page: Page, result: Json, caveat: str) -> Component:
 
 def _controls_plot(page: Page, result: Json, caveat: str, priced: bool) -> Component:
     model, show, families = page.model, None, grouped(page.model, "controls").values()
-    if priced and (families or len(model.controls) > figures.MANY_CONTROLS):
+    if priced and (families or len(model.controls) > MANY_CONTROLS):
         priced, show = page.flag(_STRIPS), ui.toggle(page, _STRIPS, "Show switching functions")
     strip = "a [switching function]" + ", averaged between [reviews|review]" * is_held(result)
     rationed = any(item["active"] and item["kind"] == "mixed" for item in result["limits"].values())
@@ -215,12 +216,12 @@ def _controls_plot(page: Page, result: Json, caveat: str, priced: bool) -> Compo
     lined = (x for name, x in model.controls.items() if not model.family_of("controls", name))
     bounds = (bound for control in lined for bound in (control.min, control.max))
     notes += ["A dashed line is a bound."] * any(bound.names & model.timed for bound in bounds)
-    choices = figures.without_fixed_controls(model, result)
+    choices = without_fixed_controls(model, result)
     return time_plot(
         page,
         "controls",
         f"What to do{caveat}",
-        figures.controls_figure(model, choices, switching=priced, idle=page.flag(_IDLE)),
+        controls_figure(model, choices, switching=priced, idle=page.flag(_IDLE)),
         _arc_key(model, result),
         show,
         ui.note(ui.explained(" ".join(notes))) if notes else None,
